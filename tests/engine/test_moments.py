@@ -265,3 +265,14 @@ def test_drawn_states_have_the_filters_moments(outbreak):
     assert (table.mean(axis=1) - belief.mean[0, 1, rows]) / sd == pytest.approx(0, abs=0.03)
     assert (np.cov(table) - covariance) / np.outer(sd, sd) == pytest.approx(0, abs=0.04)
     assert (drawn["I"] == np.rint(drawn["I"])).all()
+
+
+def test_counts_leave_a_closed_population_as_large_and_as_certain_as_it_was(outbreak):
+    network = with_process_noise(model(SIR).with_values({"N": 1e6, "I0": 200}), ["infect"])
+    run = MomentFilter(network, [["infect"]]).run(
+        Observations(*outbreak), {"noise_infect": 0.3}, Reporting(0.5, quadratic=0.01), states=[20, 40, 79]
+    )
+    rows = [run.states.rows[name] for name in "SIR"]
+    assert run.states.mean[0][:, rows].sum(axis=1) == pytest.approx(1e6, abs=0.01)
+    for covariance in run.states.covariance[0]:
+        assert abs(covariance[np.ix_(rows, rows)].sum()) < 1e-9 * covariance[rows[0], rows[0]]

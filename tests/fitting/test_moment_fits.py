@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support import SIR, dated, model
 
 import epiloom
@@ -81,3 +82,16 @@ def test_a_measure_called_cases_keeps_its_reporting_to_itself():
     )
     observe = {"series": {"cases": {"flow": "infect", "reporting": 0.4}, "deaths": {"flow": "recover"}}}
     assert [one.reporting for one in epiloom.Problem(EPIDEMIC, counts, observe).observed.series] == [0.4, 1]
+
+
+def test_the_interval_of_a_noise_allows_for_the_values_fitted_beside_it():
+    """With 14 counts and 5 fitted means, 9 degrees of freedom are left. A plain profile would end a quarter too low."""
+    steps = "a = 1; b = 1; c = 1; d = 1; e = 1; arrive = [0]; A = arrive >>;"
+    level = "level = A + a + b * H(time - 3.5) + c * H(time - 6.5) + d * H(time - 9.5) + e * H(time - 12.5);"
+    values, groups = np.random.default_rng(3).normal(50, 4, 14), np.arange(14) // 3
+    observe, ranges = {"amount": "level", "noise": "normal"}, dict.fromkeys("abcde", (-200, 200))
+    problem = epiloom.Problem(model(f"{steps} {level} A[0]"), dated(values), observe, ranges, epiloom.Process(noise={}))
+    found = epiloom.fit(problem, check=False).estimates
+    squares = (pd.Series(values).groupby(groups).transform(lambda x: x - x.mean()) ** 2).sum()
+    exact = np.sqrt(squares / stats.chi2.ppf([0.975, 0.025], 9))
+    assert found.loc["sd", ["low", "high"]].tolist() == pytest.approx(exact, rel=0.04)

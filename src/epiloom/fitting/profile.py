@@ -1,4 +1,8 @@
-"""Profile likelihood: push each unknown away from its estimate, refitting the others, until the fit gets too bad."""
+"""Profile likelihood: push each unknown away from its estimate, refitting the others, until the fit gets too bad.
+
+Under a process the refitted values soak up part of the noise, and more of it on one side than on the other. So the
+profile is adjusted for how sharply they are then determined (Cox and Reid 1987), as restricted maximum likelihood is.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +14,7 @@ from scipy import stats
 from epiloom.engine.kernels.native import Floats
 from epiloom.fitting.curvature import Curvature
 from epiloom.fitting.objective import Objective
-from epiloom.fitting.polish import polish
+from epiloom.fitting.polish import RANGE_PRECISION, Mask, polish, slopes_at
 from epiloom.fitting.records import Estimate, Profile, Verdict
 from epiloom.parallel import progress
 
@@ -20,6 +24,7 @@ _LONGEST_STEP = 0.2
 _ON_BOUND = 1e-4
 # An interval this many times wider than it would be with the others known is wide because of them.
 _TRADE_OFF = 2.5
+_MOST_ADJUSTMENT = 1.0  # of a depth. It is the first term of a series, which is no guide where it is large.
 
 
 @dataclass(frozen=True)
@@ -33,9 +38,8 @@ class Profiles:
 class _Walk:
     """One unknown's way out in one direction. Depth is the root of twice the deficit, which is nearly linear."""
 
-    def __init__(self, index: int, sign: int, best: Floats, curvature: Curvature) -> None:
-        self.index, self.sign = index, sign
-        self.target = Z95 * np.sqrt(curvature.inflation[index] * curvature.few_counts)
+    def __init__(self, index: int, sign: int, best: Floats, curvature: Curvature, target: float) -> None:
+        self.index, self.sign, self.target = index, sign, target
         self.heading = curvature.covariance[index] / curvature.covariance[index, index]
         self.step = min(0.4 * self.target * np.sqrt(curvature.covariance[index, index]), _LONGEST_STEP)
         self.points, self.depths = [best], [0.0]
@@ -50,8 +54,8 @@ class _Walk:
         point[self.index] = self.edge if abs(point[self.index] - self.edge) < 1e-12 else point[self.index]
         return point
 
-    def learn(self, point: Floats, deficit: float) -> None:
-        depth, before, last = np.sqrt(2 * max(deficit, 0)), self.depths[-1], self.points[-1]
+    def learn(self, point: Floats, depth: float) -> None:
+        before, last = self.depths[-1], self.points[-1]
         if depth > 1.1 * self.target:  # Too far to interpolate, or the refit lost the ridge: try nearer.
             self.too_far = point[self.index]
             self.step *= np.clip((self.target - before) / (depth - before), 0.15, 0.8)
@@ -81,7 +85,9 @@ def profile(
 ) -> Profiles:
     """Of every unknown, or `only` of those with these indices."""
     size, chosen = len(best), range(len(best)) if only is None else only
-    walks = [_Walk(index, sign, best, curvature) for index in chosen for sign in (-1, 1)]
+    adjusted = objective.observed.process
+    targets = Z95 * np.sqrt(curvature.inflation * (curvature.fitted_noise if adjusted else curvature.few_counts))
+    walks = [_Walk(index, sign, best, curvature, targets[index]) for index in chosen for sign in (-1, 1)]
     top, top_goal = best, goal
     with progress("Profiling the likelihood") as advance:
         for _ in range(_ROUNDS):
@@ -91,8 +97,11 @@ def profile(
             points, goals = polish(
                 objective, np.array([walk.propose() for walk in active]), fixed, tolerance=2e-3, steps=25
             )
-            for walk, point, reached in zip(active, points, goals, strict=True):
-                walk.learn(point, goal - reached)
+            depths = np.sqrt(2 * np.maximum(goal - goals, 0))
+            if adjusted:
+                depths = _adjusted(objective, points, fixed, depths, curvature)
+            for walk, point, depth in zip(active, points, depths, strict=True):
+                walk.learn(point, depth)
             if goals.max() > top_goal:
                 top, top_goal = points[goals.argmax()], float(goals.max())
             advance(1)
@@ -116,6 +125,17 @@ def profile(
             partner=None if partner is None else objective.names[partner],
         )
     return Profiles(estimates, curves, top, top_goal)
+
+
+def _adjusted(objective: Objective, points: Floats, fixed: Mask, depths: Floats, curvature: Curvature) -> Floats:
+    """The adjustment enters as in Barndorff-Nielsen's (1986) modified root, so the estimate keeps its depth of 0."""
+    free, diagonal = ~(fixed[:, None] | fixed[:, :, None]), RANGE_PRECISION * np.eye(points.shape[1])
+    here, at_best = (
+        np.linalg.slogdet(information * free + diagonal)[1]
+        for information in (slopes_at(objective, points).information, curvature.information)
+    )
+    change = np.nan_to_num((here - at_best) / 2 / np.maximum(depths, 1))
+    return np.asarray(np.maximum(depths + change.clip(-_MOST_ADJUSTMENT, _MOST_ADJUSTMENT), 0))
 
 
 def bound_reached(unit: float) -> Literal["lower", "upper"] | None:

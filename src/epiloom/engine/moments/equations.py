@@ -65,6 +65,7 @@ class Equations:
             size=self.size,
             state_rows=len(system.state),
             kinds=kinds.astype(np.int64),
+            individuals=((kinds == AMOUNT) & (np.arange(self.size) < system.species_rows)).astype(float),
             read=np.array(sorted({column for row in terms["dynamics"][1][: self.size] for column in row}), np.int64),
             counters=np.array(self._counters, np.int64),
             noises=len(system.model.rate_noise),

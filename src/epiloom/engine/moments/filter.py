@@ -257,7 +257,7 @@ class _Block:
             total=rows(moments),
             product=rows(size * width),
             terms=rows(equations.term_rows),
-            vectors=rows(3 * size),
+            vectors=rows(4 * width),
             question=rows(layout.WEIGHING_INPUTS),
             answer=rows(layout.WEIGHING_OUTPUTS),
             doubts=rows(2 * len(self.owner.measured)),

@@ -18,8 +18,8 @@ from epiloom.engine.moments.kernels import layout
 LEAST_MEAN = 1e-12  # of a whole count, so that a case where none is expected is very unlikely but can be ranked
 _LEAST_EXCESS = 1e-12  # of the relative variance over a Poisson count's
 # The share of the state's variance that is inverse gamma. With 0 it would be as skewed as a gamma variable, and with
-# 0.5 as a log-normal one. This much matches the skewness of measles simulated with London's noise.
-SKEWING_SHARE = 0.8
+# 0.5 as a log-normal one. This much best predicts measles simulated with London's noise, or with more.
+SKEWING_SHARE = 0.98
 _STIRLING_SHIFT = 3  # From here on, three terms of Stirling's series are right to 3e-7.
 _HIGHEST_KNEE = 0.5  # An amount may be halved before the update bends to keep it positive.
 _ROUNDING = 1e-2  # A variance further below zero than this share of the count's own is no longer a small error.
@@ -60,8 +60,10 @@ def _weighed(given: list[Node]) -> dict[int, Node]:
     shift = spread * belief * pull
     relative = (shift * mean / (square + 1e-300)).apply("max", -0.999)
     knee = (shift / mean + 1).apply("min", _HIGHEST_KNEE).apply("max", 1e-9)
+    bend = belief * _bend(spread * pull / mean, spread * spread / (variance * mean * mean))
 
     seen = count >= -math.inf
+    bends = seen & (mean > LEAST_MEAN) & (spread > mean * mean * _LEAST_EXCESS)
     return {
         layout.LOG_DENSITY: seen.choose(log_density, 0),
         layout.MEAN: mean,
@@ -71,8 +73,19 @@ def _weighed(given: list[Node]) -> dict[int, Node]:
         layout.LOG_SCORE: seen.choose(score * _log1p_ratio(relative), 0),
         layout.INFORMATION: seen.choose(information, 0),
         layout.KNEE: knee,
+        layout.BEND: bends.choose(bend, 0),
+        layout.INVERSE_SPREAD: bends.choose(reporting * mean / spread, 0),
         layout.SOUND: (signed_spread >= (noise + 1) * -_ROUNDING) & (noise >= 0) & (variance < math.inf),
     }
+
+
+def _bend(rise: Node, variance: Node) -> Node:
+    """What a straight line in the relative `rise` misses of x log x, for x = 1 + rise, log-normal with this variance.
+
+    It is near (rise² - variance) / 2, but grows gently with a wild count.
+    """
+    rise, ratio = rise.apply("max", -0.999), _log1p_ratio(variance)
+    return (rise + 1) * (_log1p(rise) - variance * ratio * 0.5) - rise * ratio * (variance + 1)
 
 
 def _beta_negative_binomial(count: Node, mean: Node, variance: Node, spread: Node) -> Node:

@@ -17,7 +17,8 @@ FINE, BAD_RATE, TOO_MANY_STEPS, ENDLESS_EVENTS, BAD_MOMENTS = range(5)
 COUNT, LOG_FACTORIAL, LOG_WIDE, REPORTING, CONSTANT, LINEAR, QUADRATIC = range(7)
 GIVEN = 7
 WHOLE, SHARE, LOST, TRUE_MEAN, TRUE_VARIANCE, WEIGHING_INPUTS = range(GIVEN, GIVEN + 6)
-LOG_DENSITY, MEAN, VARIANCE, OUTLIER, SCORE, LOG_SCORE, INFORMATION, KNEE, SOUND, WEIGHING_OUTPUTS = range(10)
+LOG_DENSITY, MEAN, VARIANCE, OUTLIER, SCORE, LOG_SCORE, INFORMATION = range(7)
+KNEE, BEND, INVERSE_SPREAD, SOUND, WEIGHING_OUTPUTS = range(7, 12)
 # The rows of `Work.lane`.
 NOW, SEGMENT_END, STEPS, STEP_LIMIT, TOTAL, FAILED_AT, LANE_ROWS = range(7)
 
@@ -35,6 +36,7 @@ class Network(NamedTuple):
     size: int  # the rows of the state that have a covariance
     state_rows: int
     kinds: Integers
+    individuals: Floats  # by row: 1 for a species of whole individuals, and otherwise 0
     read: Integers  # the rows that some rate reads
     counters: Integers  # each series' row, or -1 if it counts no flow
     noises: int
@@ -91,7 +93,7 @@ class Work(NamedTuple):
     total: Floats  # the Runge-Kutta sum
     product: Floats
     terms: Floats  # the results of a generated function
-    vectors: Floats  # four of the state's size
+    vectors: Floats  # four of `width` rows
     question: Floats
     answer: Floats
     doubts: Floats  # for each series, the chances that its last two counts were outliers

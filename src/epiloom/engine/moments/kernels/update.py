@@ -1,7 +1,9 @@
 """Brings one count into the moments.
 
-The update is the linear Bayes one (West, Harrison and Migon 1985), with two changes for amounts: they stay positive,
-and their variance follows their new level. For a gamma amount that is counted with Poisson noise, that is exact.
+The update is the linear Bayes one (West, Harrison and Migon 1985), with three changes for amounts. They stay
+positive. Their variance follows their new level, which is exact for a gamma amount counted with Poisson noise. And
+those that vary more than the count follow it along a convex curve, as log-normal amounts would: a low count is more
+often poor reporting, and a high one a burst of infection. What these changes add to some species comes out of others.
 """
 
 import math
@@ -11,8 +13,10 @@ from epiloom.engine.kernels.native import call, part
 from epiloom.engine.moments.kernels.layout import (
     AMOUNT,
     BAD_MOMENTS,
+    BEND,
     COUNT,
     INFORMATION,
+    INVERSE_SPREAD,
     KNEE,
     LOG_DENSITY,
     LOG_SCORE,
@@ -32,8 +36,9 @@ from epiloom.engine.moments.kernels.layout import (
 )
 
 # An amount's variance is taken to go as m (m + CROWD): with m while chance in the firings rules, and then with m².
-CROWD = 30.0
+CROWD = 8.0
 TRACE = 1e-100
+_SCALE, _SOURCE, _EXCESS = 1, 2, 3  # in `work.vectors`, after the count's covariance with the state
 
 
 @part
@@ -58,31 +63,95 @@ def weigh(network: Network, work: Work, series: int) -> None:
 
 @part
 def update(network: Network, work: Work) -> None:
-    size, width, first, vectors = network.size, work.width, network.state_rows, work.vectors
     # Only the lanes that have a count and have not failed may change.
     counted = load(work.question, COUNT) + load(work.lane, NOW)
-    if not lanes_less(counted, math.inf):
-        return
-    for row in range(size):
-        kind, old, scale = network.kinds[row], load(work.moments, row), repeated(1.0)
-        new = old + load(vectors, row) * load(work.answer, LOG_SCORE if kind == LOGARITHM else SCORE)
+    if lanes_less(counted, math.inf):
+        _find_sources(network, work)
+        _move_means(network, work, counted)
+        _move_covariance(network, work, counted)
+
+
+@part
+def _find_sources(network: Network, work: Work) -> None:
+    """A high count means fewer of some species, such as the susceptible. Each gets its share of what others gain."""
+    gained, lost = repeated(TRACE), repeated(0.0)
+    for row in range(network.size):
+        covariance = load(work.vectors, row) * network.individuals[row]
+        loss = larger(0.0 - covariance, 0.0)
+        gained, lost = gained + larger(covariance, 0.0), lost + loss
+        store(work.vectors, _SOURCE * work.width + row, loss)
+    inverse = 1.0 / larger(gained, lost)
+    for row in range(_SOURCE * work.width, _SOURCE * work.width + network.size):
+        store(work.vectors, row, load(work.vectors, row) * inverse)
+
+
+@part
+def _move_means(network: Network, work: Work, counted: Lanes) -> None:
+    width, vectors, taken = work.width, work.vectors, repeated(0.0)
+    for row in range(network.size):
+        kind, old, covariance = network.kinds[row], load(work.moments, row), load(vectors, row)
+        shift = covariance * load(work.answer, LOG_SCORE if kind == LOGARITHM else SCORE)
         if kind == AMOUNT:
+            # To second order, the amount goes as this power of the counted quantity. Growth makes it more than 1.
+            inverse = 1.0 / (old + TRACE)
+            power, relative = (
+                larger(covariance, 0.0) * inverse * load(work.answer, INVERSE_SPREAD),
+                covariance * inverse,
+            )
+            tamed = 1.0 + relative * relative * larger(load(work.answer, INFORMATION), 0.0)
+            bend = old * power * larger(power - 1.0, 0.0) * load(work.answer, BEND) / tamed
+            shift, taken = shift + bend, taken + bend * network.individuals[row]
+        store(vectors, _SCALE * width + row, old + shift)
+    for row in range(network.size):
+        old, scale = load(work.moments, row), repeated(1.0)
+        new = load(vectors, _SCALE * width + row) - taken * load(vectors, _SOURCE * width + row)
+        if network.kinds[row] == AMOUNT:
             explained = load(vectors, row) * load(vectors, row) * larger(load(work.answer, INFORMATION), 0.0)
             new = _kept_positive(new, old * load(work.answer, KNEE))
             # The new level's square is on average the old one's plus the variance that the count explains.
             usual = (old + TRACE) * (old + CROWD) + explained * old * old / (explained + old * old + TRACE)
             scale = square_root((new + TRACE) * (new + CROWD) / usual)
         store(work.moments, row, if_less(counted, math.inf, new, old))
-        store(vectors, width + row, scale)
+        store(vectors, _SCALE * width + row, scale)
+
+
+@part
+def _move_covariance(network: Network, work: Work, counted: Lanes) -> None:
+    """Kalman's covariance, in which each deviation is then scaled, and the sources lose what the others so gain."""
+    size, width, first, vectors = network.size, work.width, network.state_rows, work.vectors
+    information, excess, own = load(work.answer, INFORMATION), _EXCESS * width, repeated(0.0)
+    for column in range(width):
+        store(vectors, excess + column, repeated(0.0))
     for row in range(size):
-        gain, scale = load(vectors, row) * load(work.answer, INFORMATION), load(vectors, width + row)
+        gain, stretch = load(vectors, row) * information, _stretch(network, work, row)
+        for column in range(width):
+            place = first + row * width + column
+            value = load(work.moments, place) - gain * load(vectors, column)
+            store(work.stage, place, value)
+            store(vectors, excess + column, load(vectors, excess + column) + stretch * value)
+    for row in range(size):
+        own += _stretch(network, work, row) * load(vectors, excess + row)
+    for row in range(size):
+        scale, source = load(vectors, _SCALE * width + row), load(vectors, _SOURCE * width + row)
+        with_excess = scale * load(vectors, excess + row) - source * own
         for column in range(row, width):
-            old = load(work.moments, first + row * width + column)
-            new = (old - gain * load(vectors, column)) * scale
+            place = first + row * width + column
+            old, new = (
+                load(work.moments, place),
+                scale * load(work.stage, place) - source * load(vectors, excess + column),
+            )
             if column < size:
-                new = new * load(vectors, width + column)
+                new = new * load(vectors, _SCALE * width + column) - with_excess * load(
+                    vectors, _SOURCE * width + column
+                )
                 store(work.moments, first + column * width + row, if_less(counted, math.inf, new, old))
-            store(work.moments, first + row * width + column, if_less(counted, math.inf, new, old))
+            store(work.moments, place, if_less(counted, math.inf, new, old))
+
+
+@part
+def _stretch(network: Network, work: Work, row: int) -> Lanes:
+    """The share by which scaling adds to a species' deviation."""
+    return (load(work.vectors, _SCALE * work.width + row) - 1.0) * network.individuals[row]
 
 
 @part
