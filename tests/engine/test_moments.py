@@ -192,7 +192,7 @@ def test_fixed_doses_stop_when_nobody_is_left():
 def test_results_do_not_depend_on_lane_block_or_thread(outbreak):
     days, counts = outbreak
     generator = np.random.default_rng(3)
-    sets = {**NOISY, "gamma": generator.uniform(0.05, 3, 37), "beta": generator.uniform(-0.1, 2, 37)}
+    sets = {**NOISY, "gamma": generator.uniform(0.05, 3, 37), "beta": generator.uniform(-0.3, 2, 37)}
     places = np.stack([counts, np.where(days % 5 == 0, np.nan, counts[::-1])])[:, None]
     own = generator.integers(2, size=37)
     together = filtered(days, places, sets, places=own, states=[-1], threads=2)
