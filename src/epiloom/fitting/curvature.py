@@ -21,7 +21,6 @@ class Curvature:
     inflation: Floats  # by unknown: how many times larger its variance really is
     misfit: Misfit
     few_counts: float  # a further factor for profiles; draws need none, since they average over the noise's size
-    fitted_noise: float  # what is left of it for a profile that is adjusted for the other unknowns
 
 
 def curvature_at(objective: Objective, best: Floats) -> Curvature:
@@ -41,23 +40,22 @@ def curvature_at(objective: Objective, best: Floats) -> Curvature:
         variances = sum(_long_run_variances(part, found.correlated) for part in pulls)
         inflation = np.maximum(1, variances / np.diag(covariance))
     found = replace(found, widening=float(np.sqrt(inflation.mean())))
-    return Curvature(information, covariance, inflation, found, *_few_counts(objective, best))
+    return Curvature(information, covariance, inflation, found, _few_counts(objective, best))
 
 
-def _few_counts(objective: Objective, best: Floats) -> tuple[float, float]:
+def _few_counts(objective: Objective, best: Floats) -> float:
     """Noise whose size is fitted comes out too small when the counts are few, as a variance does.
 
-    This takes the 95% point of the likelihood ratio, plain and adjusted, from χ² to what is exact in a regression.
+    This takes the 95% point of the likelihood ratio from χ² to what is exact in a linear regression.
     """
     scatters = {one.scatter for one in objective.series if isinstance(one.scatter, str)}
     if not scatters:
-        return 1.0, 1.0
+        return 1.0
     pairs = zip(objective.series, objective.means(best[None]), strict=True)
     telling = sum(int((means[0, one.seen] >= (1 if one.noise.whole else -np.inf)).sum()) for one, means in pairs)
     spent = len(best) - len(scatters)
     free = max(telling - spent, 2)
-    per_count = float(np.log1p(stats.f.ppf(0.95, 1, free) / free) / stats.chi2.ppf(0.95, 1))
-    return (free + spent) * per_count, (free + 1) * per_count
+    return float((free + spent) * np.log1p(stats.f.ppf(0.95, 1, free) / free) / stats.chi2.ppf(0.95, 1))
 
 
 def _long_run_variances(terms: Floats, correlated: bool) -> Floats:

@@ -38,8 +38,9 @@ class Profiles:
 class _Walk:
     """One unknown's way out in one direction. Depth is the root of twice the deficit, which is nearly linear."""
 
-    def __init__(self, index: int, sign: int, best: Floats, curvature: Curvature, target: float) -> None:
-        self.index, self.sign, self.target = index, sign, target
+    def __init__(self, index: int, sign: int, best: Floats, curvature: Curvature) -> None:
+        self.index, self.sign = index, sign
+        self.target = Z95 * np.sqrt(curvature.inflation[index] * curvature.few_counts)
         self.heading = curvature.covariance[index] / curvature.covariance[index, index]
         self.step = min(0.4 * self.target * np.sqrt(curvature.covariance[index, index]), _LONGEST_STEP)
         self.points, self.depths = [best], [0.0]
@@ -85,9 +86,7 @@ def profile(
 ) -> Profiles:
     """Of every unknown, or `only` of those with these indices."""
     size, chosen = len(best), range(len(best)) if only is None else only
-    adjusted = objective.observed.process
-    targets = Z95 * np.sqrt(curvature.inflation * (curvature.fitted_noise if adjusted else curvature.few_counts))
-    walks = [_Walk(index, sign, best, curvature, targets[index]) for index in chosen for sign in (-1, 1)]
+    walks = [_Walk(index, sign, best, curvature) for index in chosen for sign in (-1, 1)]
     top, top_goal = best, goal
     with progress("Profiling the likelihood") as advance:
         for _ in range(_ROUNDS):
@@ -98,7 +97,7 @@ def profile(
                 objective, np.array([walk.propose() for walk in active]), fixed, tolerance=2e-3, steps=25
             )
             depths = np.sqrt(2 * np.maximum(goal - goals, 0))
-            if adjusted:
+            if objective.observed.process:
                 depths = _adjusted(objective, points, fixed, depths, curvature)
             for walk, point, depth in zip(active, points, depths, strict=True):
                 walk.learn(point, depth)
@@ -128,14 +127,18 @@ def profile(
 
 
 def _adjusted(objective: Objective, points: Floats, fixed: Mask, depths: Floats, curvature: Curvature) -> Floats:
-    """The adjustment enters as in Barndorff-Nielsen's (1986) modified root, so the estimate keeps its depth of 0."""
+    """The adjustment enters as in Barndorff-Nielsen's (1986) modified root, so the estimate keeps its depth of 0.
+
+    It never rules a value out. Along a ridge it mostly measures the ridge's breadth, which depends on how the model
+    is written: on short outbreaks, an interval that it was free to cut held the population's size 6 times in 10.
+    """
     free, diagonal = ~(fixed[:, None] | fixed[:, :, None]), RANGE_PRECISION * np.eye(points.shape[1])
     here, at_best = (
         np.linalg.slogdet(information * free + diagonal)[1]
         for information in (slopes_at(objective, points).information, curvature.information)
     )
     change = np.nan_to_num((here - at_best) / 2 / np.maximum(depths, 1))
-    return np.asarray(np.maximum(depths + change.clip(-_MOST_ADJUSTMENT, _MOST_ADJUSTMENT), 0))
+    return np.asarray(np.maximum(depths + change.clip(-_MOST_ADJUSTMENT, 0), 0))
 
 
 def bound_reached(unit: float) -> Literal["lower", "upper"] | None:
