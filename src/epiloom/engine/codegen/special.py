@@ -5,7 +5,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
 from epiloom.engine.codegen.graph import SWITCHES, Node, reachable
 from epiloom.model.arithmetic import SLIGHTLY_NEGATIVE
@@ -57,6 +56,8 @@ def _log_normal_below(x: Node) -> Node:
 
 @functools.cache
 def _tail_series() -> list[float]:
+    from scipy import special  # A first simulation need not wait for it.
+
     fitted = np.polynomial.Chebyshev.interpolate(lambda t: np.log(special.erfcx(2 / t - 2) / t), _TAIL_DEGREE, [0, 1])
     return [float(coefficient) for coefficient in fitted.coef]
 

@@ -70,7 +70,10 @@ class Work(NamedTuple):
 
 @part
 def attend(batch: Batch, work: Work, stop_at_outputs: bool) -> bool:
-    """Bring every lane up to date and set its horizon. False when nothing is left to do."""
+    """Bring every lane up to date and set its horizon. False when nothing is left to do.
+
+    Python compiles the condition of a `while` twice, so callers keep this large part out of it.
+    """
     lanes = len(work.job)
     while not read_shared(batch.stop, 0):
         for lane in range(lanes):

@@ -6,5 +6,7 @@ from epiloom.engine.kernels.native import call, entry
 
 @entry
 def fire_directly(batch: Batch, work: Work, fire: int) -> None:
-    while attend(batch, work, True):
+    while True:
+        if not attend(batch, work, True):
+            return
         count_steps(work, call(fire, work.frame, work.state, work.spare, steps_left(batch, work)))

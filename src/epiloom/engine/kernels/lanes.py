@@ -7,7 +7,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from epiloom.engine.kernels.native import data_pointer, primitive
 
@@ -26,15 +26,16 @@ _LANES = _LanesType("Lanes")
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
+def _repeat(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(_VECTOR(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
 def _widened(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
     """The arguments, with plain numbers repeated across the lanes."""
 
     def widen(value: Any, kind: Any) -> Any:
-        if kind == _LANES:
-            return value
-        number = context.cast(builder, value, kind, numba.float64)
-        first = builder.insert_element(_VECTOR(ir.Undefined), number, ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        return value if kind == _LANES else _repeat(builder, context.cast(builder, value, kind, numba.float64))
 
     return [widen(value, kind) for value, kind in zip(args, signature.args, strict=True)]
 
@@ -47,15 +48,16 @@ def _lanewise(operation: Callable[..., Any], *kinds: Any) -> Any:
 
 
 def _define_operator(symbols: tuple[Any, ...], instruction: str) -> None:
-    @primitive
-    def apply(typing: Any, left: Any, right: Any) -> Any:
-        return _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)), left, right)
+    """Not by `overload`, which would compile a function for each operator and each pair of types."""
 
-    def choose(left, right):  # type: ignore[no-untyped-def]  # Numba wants the same signature as the lambda's.
-        return (lambda left, right: apply(left, right)) if _LANES in (left, right) else None
+    def typer(left: Any, right: Any) -> Any:
+        return _LANES if _LANES in (left, right) else None
 
+    _, build = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
     for symbol in symbols:
-        overload(symbol)(choose)
+        type_callable(symbol)(lambda context: typer)
+        for kinds in ((_LANES, _LANES), (_LANES, numba.types.Number), (numba.types.Number, _LANES)):
+            lower_builtin(symbol, *kinds)(build)
 
 
 _define_operator((operator.add, operator.iadd), "fadd")
@@ -89,6 +91,28 @@ def _define_access(stride: int) -> tuple[Callable[..., Lanes], Callable[..., Non
 
 load, store = _define_access(LANES)  # a row of an array with one column for each lane
 load_run, store_run = _define_access(1)  # consecutive numbers of a flat array
+
+
+@primitive
+def store_run_where_less(typing: Any, array: Any, index: Any, values: Any, left: Any, right: Any) -> Any:
+    """Write consecutive numbers of a flat array. No memory is touched for a lane in which left >= right."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = builder.gep(data_pointer(context, builder, signature.args[0], args[0]), [args[1]])
+        mask = builder.fcmp_ordered("<", args[3], _repeat(builder, args[4]))
+        arguments = [args[2], builder.bitcast(place, _VECTOR.as_pointer()), ir.IntType(32)(8), mask]
+        kind = ir.FunctionType(ir.VoidType(), [one.type for one in arguments])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.masked.store.v{LANES}f64.p0"), arguments
+        )
+
+    return numba.void(array, numba.int64, _LANES, _LANES, numba.float64), build
+
+
+@primitive
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """The first lane among those whose bits are set, of which there must be one."""
+    return numba.int64(numba.int64), lambda context, builder, signature, args: builder.cttz(args[0], ir.IntType(1)(1))
 
 
 def _define_tally(counts: bool) -> Callable[..., int]:

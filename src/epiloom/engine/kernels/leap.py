@@ -32,7 +32,9 @@ class Leaping(NamedTuple):
 @entry
 def leap(batch: Batch, work: Work, leaping: Leaping) -> None:
     frame, plan = work.frame, leaping.plan
-    while attend(batch, work, True):
+    while True:
+        if not attend(batch, work, True):
+            return
         active, passes, budget = load(frame, ACTIVE), 0, steps_left(batch, work)
         while True:
             call(leaping.planner, frame, work.state, plan, 0)

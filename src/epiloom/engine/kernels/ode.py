@@ -4,49 +4,77 @@ import math
 
 from epiloom.engine.frame import ACTIVE, HORIZON, TIME, WIDTH
 from epiloom.engine.kernels import dormand_prince, rosenbrock
-from epiloom.engine.kernels.batch import STALLED, STIFF, Batch, Work, attend, fail, is_active, note_trouble
+from epiloom.engine.kernels.batch import (
+    STALLED,
+    STIFF,
+    Batch,
+    Work,
+    attend,
+    count_steps,
+    fail,
+    note_trouble,
+    steps_left,
+)
 from epiloom.engine.kernels.history import History, recall, remember, resume, shortest
 from epiloom.engine.kernels.lanes import (
     LANES,
     Lanes,
     count_less,
     if_less,
+    lanes_less,
     larger,
     load,
     load_run,
+    lowest_bit,
     magnitude,
     repeated,
     rough_power,
     smaller,
     store,
-    store_run,
+    store_run_where_less,
 )
-from epiloom.engine.kernels.native import call, entry, part, read_shared
+from epiloom.engine.kernels.native import Floats, call, entry, item, part, prefetch, read_shared, set_item
 from epiloom.engine.kernels.stepping import Stepping, on_curve
 
 # Rows of `Stepping.notes`.
-_BEGIN, _PER_TIME, _ACCEPTED, _STUCK, _STIFFNESS, _CUT, NOTES = range(7)
+_BEGIN, _PER_TIME, _NEXT_OUTPUT, _STUCK, _STIFFNESS, _CUT, NOTES = range(7)
 
 NEGATIVE = -1e-5  # Below this, a rate or amount is negative by more than rounding.
 _TOLERANCES_BELOW_ZERO = 10.0  # A loose absolute tolerance lets the solver itself stray this far.
 _FLOW_SLACK = 10.0  # A flow's error is judged against one step's share of it, which is stricter than for an amount.
 _EVENT_SAMPLES = 4
 _BISECTIONS = 48
+_AHEAD, _CACHE_LINE = 48, 8  # numbers. The processor does not foresee writing to so many places in turn.
 
 
 @entry
 def integrate(batch: Batch, work: Work, ode: Stepping, matrix: rosenbrock.Matrix | None, past: History | None) -> None:
     """Run every job: by the explicit method, or with a matrix by the stiff one."""
-    while attend(batch, work, False):
-        for row in range(work.moving_rows, len(work.state)):
-            store(ode.stage, row, load(work.state, row))
-            store(ode.trial, row, load(work.state, row))
-        if past is not None:
-            resume(batch, work, past)
-            recall(past, work.state, load(work.frame, TIME))
-        call(ode.derivative, work.frame, work.state, ode.slopes[0], 0)
-        while _step(batch, work, ode, matrix, past) and not read_shared(batch.stop, 0):
-            pass
+    while True:
+        if not attend(batch, work, False):
+            return
+        _resume(batch, work, ode, past)
+        budget, steps = steps_left(batch, work), 0
+        well = True
+        while well:
+            steps += 1
+            well = _step(batch, work, ode, matrix, past) and steps < budget and not read_shared(batch.stop, 0)
+        count_steps(work, steps)
+
+
+@part
+def _resume(batch: Batch, work: Work, ode: Stepping, past: History | None) -> None:
+    """After `attend`, a lane may have new rates, a new state or a new job."""
+    for row in range(work.moving_rows, len(work.state)):
+        store(ode.stage, row, load(work.state, row))
+        store(ode.trial, row, load(work.state, row))
+    for lane in range(LANES):
+        ode.notes[_NEXT_OUTPUT, lane] = item(ode.times, max(work.next_output[lane], 0))
+        ode.notes[_STIFFNESS, lane] *= work.steps[lane] > 0
+    if past is not None:
+        resume(batch, work, past)
+        recall(past, work.state, load(work.frame, TIME))
+    call(ode.derivative, work.frame, work.state, ode.slopes[0], 0)
 
 
 @part
@@ -80,13 +108,13 @@ def _step(batch: Batch, work: Work, ode: Stepping, matrix: rosenbrock.Matrix | N
     store(work.frame, TIME, if_less(0.0, accepted, end, time))
     store(ode.notes, _BEGIN, time)
     store(ode.notes, _PER_TIME, 1.0 / width)
-    store(ode.notes, _ACCEPTED, accepted)
 
+    moved = lanes_less(0.0, accepted)
+    _write_outputs(batch, work, ode, moved & lanes_less(load(ode.notes, _NEXT_OUTPUT), end))
     remembered = True
-    for lane in range(LANES):
-        if ode.notes[_ACCEPTED, lane]:
-            _write_outputs(batch, work, ode, lane)
-            if past is not None:
+    if past is not None:
+        for lane in range(LANES):
+            if moved >> lane & 1:
                 begin, per_time = ode.notes[_BEGIN, lane], ode.notes[_PER_TIME, lane]
                 remembered &= remember(batch, work, past, lane, begin, per_time, ode.curve)
     for row in range(work.moving_rows):
@@ -137,50 +165,61 @@ def _note_stiffness(ode: Stepping, squared_eigenvalue: Lanes, steps_ahead: Lanes
 
 @part
 def _all_is_well(batch: Batch, work: Work, ode: Stepping) -> bool:
-    well, lowest = True, NEGATIVE - _TOLERANCES_BELOW_ZERO * ode.coarse_floor
-    for lane in range(LANES):
-        if not is_active(work, lane):
-            continue
-        work.steps[lane] += 1
-        if ode.slopes[0, work.moving_rows, lane] < lowest and math.isnan(batch.troubles[work.job[lane], 0]):
+    active, stiffness = lanes_less(0.0, load(work.frame, ACTIVE)), load(ode.notes, _STIFFNESS)
+    lowest = NEGATIVE - _TOLERANCES_BELOW_ZERO * ode.coarse_floor
+    negative = active & lanes_less(load(ode.slopes[0], work.moving_rows), lowest)
+    stuck = active & lanes_less(0.0, load(ode.notes, _STUCK))
+    stiff = active & lanes_less(16.0, stiffness) if ode.detects_stiffness else 0
+    for lane in range(LANES if negative | stuck | stiff else 0):
+        if negative >> lane & 1 and math.isnan(batch.troubles[work.job[lane], 0]):
             note_trouble(batch, work, lane)
-        stuck, stiff = ode.notes[_STUCK, lane] > 0, ode.notes[_STIFFNESS, lane] > 16 and ode.detects_stiffness
-        if stuck or stiff:
-            fail(batch, work, lane, STALLED if stuck else STIFF)
-        arrived = work.frame[TIME, lane] >= work.frame[HORIZON, lane]
-        if stuck or stiff or arrived or ode.notes[_CUT, lane] or work.steps[lane] >= batch.max_steps:
-            ode.notes[_STIFFNESS, lane] = 0.0
-            well = False
-    return well
+        if (stuck | stiff) >> lane & 1:
+            fail(batch, work, lane, STALLED if stuck >> lane & 1 else STIFF)
+    # A jump or an event may end the stiffness.
+    going = if_less(load(work.frame, TIME), load(work.frame, HORIZON), 1.0 - load(ode.notes, _CUT), 0.0)
+    store(ode.notes, _STIFFNESS, stiffness * going)
+    return not (stuck | stiff | active & lanes_less(going, 0.5))
 
 
 @part
-def _write_outputs(batch: Batch, work: Work, ode: Stepping, lane: int) -> None:
-    """Record the times inside the step. One exactly at its end waits for any event there."""
-    times, first, end = batch.times, work.next_output[lane], work.frame[TIME, lane]
-    if times[first] >= end:
-        return
-    # Counting the first few at once spares a loop whose length the processor cannot guess.
-    last = first + (count_less(load_run(times, first), end) if first + LANES <= len(times) else 0)
-    while times[last] < end:
-        last += 1
-    work.next_output[lane] = last
-    begin, per_time, curve = ode.notes[_BEGIN, lane], ode.notes[_PER_TIME, lane], ode.curve
-    for output in range(len(batch.recorded)):
-        row, out = batch.recorded[output], batch.out[output, batch.slots[work.job[lane]]]
-        start, rise = work.state[row, lane], curve[0, row, lane]
-        a, b, c = curve[1, row, lane], curve[2, row, lane], curve[3, row, lane]
-        is_flow, counted, index = work.species_rows <= row < work.moving_rows, 0.0, first
-        # Many times at once; later steps overwrite those that lie beyond this one.
-        while not is_flow and index < last and index + LANES <= len(times):
-            store_run(out, index, on_curve(start, rise, a, b, c, (load_run(times, index) - begin) * per_time))
-            index += LANES
-        while index < last:
-            value = on_curve(start, rise, a, b, c, (times[index] - begin) * per_time)
-            out[index] = value - counted
-            counted = value if is_flow else 0.0
-            index += 1
-        ode.trial[row, lane] -= counted
+def _write_outputs(batch: Batch, work: Work, ode: Stepping, due: int) -> None:
+    """Record the times inside the step, for the lanes whose bits are set. One exactly at its end waits for events."""
+    outputs, slots, times = batch.out.shape
+    term = ode.curve.shape[1] * LANES
+    for output in range(outputs):
+        row, left = batch.recorded[output], due
+        while left:
+            lane, left = lowest_bit(left), left & (left - 1)
+            index, end = item(work.next_output, lane), item(work.frame, TIME * LANES + lane)
+            begin, per_time = item(ode.notes, _BEGIN * LANES + lane), item(ode.notes, _PER_TIME * LANES + lane)
+            first, place = (output * slots + item(batch.slots, item(work.job, lane))) * times, row * LANES + lane
+            start, rise, a = item(work.state, place), item(ode.curve, place), item(ode.curve, place + term)
+            b, c = item(ode.curve, place + 2 * term), item(ode.curve, place + 3 * term)
+            earliest, inside = index, LANES
+            while inside == LANES:
+                ahead = load_run(ode.times, index)
+                values = on_curve(start, rise, a, b, c, (ahead - begin) * per_time)
+                store_run_where_less(batch.out, first + index, values, ahead, end)
+                prefetch(batch.out, first + index + _AHEAD)
+                prefetch(batch.out, first + index + _AHEAD + _CACHE_LINE)
+                inside = count_less(ahead, end)
+                index += inside
+            if work.species_rows <= row < work.moving_rows:
+                ode.trial[row, lane] -= _as_differences(batch.out, first + earliest, first + index)
+            if output == outputs - 1:
+                set_item(work.next_output, lane, index)
+                set_item(ode.notes, _NEXT_OUTPUT * LANES + lane, item(ode.times, index))
+
+
+@part
+def _as_differences(out: Floats, first: int, end: int) -> float:
+    """A flow is counted since the previous time. Returns the total."""
+    counted = 0.0
+    for index in range(first, end):
+        total = item(out, index)
+        set_item(out, index, total - counted)
+        counted = total
+    return counted
 
 
 @part

@@ -40,7 +40,9 @@ class Noise(NamedTuple):
 @entry
 def leap_with_noise(batch: Batch, work: Work, leaping: Leaping, noise: Noise) -> None:
     frame, state, plan = work.frame, work.state, leaping.plan
-    while attend(batch, work, True):
+    while True:
+        if not attend(batch, work, True):
+            return
         active, passes, budget = load(frame, ACTIVE), 0, steps_left(batch, work)
         while True:
             call(noise.forecaster, frame, state, noise.ahead, 0)

@@ -36,7 +36,9 @@ class Network(NamedTuple):
 
 @entry
 def fire_sparsely(batch: Batch, work: Work, network: Network) -> None:
-    while attend(batch, work, True):
+    while True:
+        if not attend(batch, work, True):
+            return
         horizon = work.frame[HORIZON, 0]
         undisturbed = True
         while undisturbed and work.frame[TIME, 0] < horizon and work.steps[0] < batch.max_steps:

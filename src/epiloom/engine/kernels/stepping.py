@@ -10,6 +10,7 @@ class Stepping(NamedTuple):
     """Arrays have one column for each lane. Slopes have one row more than the state: the lowest rate or amount."""
 
     derivative: int  # an address
+    times: Floats  # of the outputs, and then infinity, so that a lane's worth can be read from any of them
     slopes: Floats  # by stage; the first is at the start of the step and the last at its end
     stage: Floats  # the state at which the last inner slope was taken
     trial: Floats  # the state at the end of the step

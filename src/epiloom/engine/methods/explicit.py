@@ -44,6 +44,7 @@ class Explicit(Method):
         coarse = accuracy.atol or accuracy.rtol * 1e-6 * self._unit
         stepping = Stepping(
             derivative=self.program.addresses["derivative"],
+            times=np.append(batch.times, np.full(LANES, math.inf)),
             slopes=self.rows(7, self.system.moving_rows + 1),
             stage=self.rows(rows),
             trial=self.rows(rows),
