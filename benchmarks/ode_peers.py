@@ -151,8 +151,9 @@ def on_one_core() -> Iterator[None]:
 def compare_sweep(title, model, times, sets, output, stiff, peers: Mapping[str, Contender] | None = None) -> None:
     """All are checked against libRoadRunner at 1e-10. They take turns, and each round gives one ratio."""
 
-    def ours(tolerance: float, threads: int = 1) -> np.ndarray:
-        return epiloom.simulate(model, times, sets, [output], threads=threads, rtol=tolerance)[output].values
+    def ours(tolerance: float, threads: int = 1, copies: int = 1) -> np.ndarray:
+        every = {name: np.tile(values, copies) for name, values in sets.items()} if copies > 1 else sets
+        return epiloom.simulate(model, times, every, [output], threads=threads, rtol=tolerance)[output].values
 
     def spread(ratios: np.ndarray) -> str:
         return f"{np.median(ratios):.3g} ({np.min(ratios):.3g} to {np.max(ratios):.3g})"
@@ -167,6 +168,7 @@ def compare_sweep(title, model, times, sets, output, stiff, peers: Mapping[str, 
     print(title)
     for (name, (settings, _)), own in zip(chosen.items(), rounds.T, strict=True):
         print(f"  {name:18} {np.median(own) * 1e3:7.1f} ms, {spread(own / rounds[:, 0])} times Epiloom's; {settings}")
-    gains = [seconds(partial(ours, 1e-6)) / seconds(partial(ours, 1e-6, 2)) for _ in range(3 * ROUNDS)]
-    same = np.array_equal(ours(1e-6), ours(1e-6, 2))
-    print(f"  two cores against one: {spread(np.array(gains))}; identical numbers: {same}", flush=True)
+    for copies in (1, 10):
+        one, two = (partial(ours, 1e-6, threads, copies) for threads in (1, 2))
+        gains, same = np.array([seconds(one) / seconds(two) for _ in range(3 * ROUNDS)]), np.array_equal(one(), two())
+        print(f"  two cores against one, sets × {copies}: {spread(gains)}; identical numbers: {same}", flush=True)

@@ -1,5 +1,6 @@
 """How long a newcomer waits: python benchmarks/starting.py. A cold start has none of the kernels on disk."""
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -9,9 +10,11 @@ import time
 
 from common import SHARED
 
+import epiloom
+
 FILES = ("series/influenza_england_1978_school.csv", "outbreaks/cholera_angola_2006.csv", "weser_ems_measles/cases.csv")
 FIRST_SIMULATION = "import epiloom; epiloom.simulate(epiloom.parse_model('r = [A]; A = r <<; A[9]'), [0, 1])"
-LIBRARIES = "import numba, xarray; numba.core.registry.cpu_target.target_context.refresh()"
+RESULT_ALONE = "import xarray; xarray.Dataset({'A': ('time', [9.0, 3.3])}, {'time': [0, 1]})"
 
 
 def seconds(folder: str, *arguments: str) -> float:
@@ -26,6 +29,7 @@ def repeated(folder: str, *arguments: str, times: int = 3) -> str:
 
 
 if __name__ == "__main__":
+    compileall.compile_dir(epiloom.__path__[0], quiet=1)  # as pip does when it installs
     for file in FILES:
         with tempfile.TemporaryDirectory() as folder:
             writing = seconds(folder, "-m", "epiloom", "new", "study", "--data", str(SHARED / "data" / file))
@@ -35,5 +39,5 @@ if __name__ == "__main__":
         demo = ("-m", "epiloom", "demo", "-o")
         print(f"demo: {seconds(folder, *demo, 'cold'):.0f} s cold, {seconds(folder, *demo, 'warm'):.0f} s warm")
         seconds(folder, "-c", FIRST_SIMULATION)
-        ours, theirs = (repeated(folder, "-c", code, times=7) for code in (FIRST_SIMULATION, LIBRARIES))
-        print(f"a process that simulates once: {ours}; one that only loads Numba and xarray: {theirs}")
+        ours, theirs = (repeated(folder, "-c", code, times=7) for code in (FIRST_SIMULATION, RESULT_ALONE))
+        print(f"a process that simulates once: {ours}; one that only builds such a result in xarray: {theirs}")

@@ -69,19 +69,22 @@ class Work(NamedTuple):
 
 
 @part
-def attend(batch: Batch, work: Work, stop_at_outputs: bool) -> bool:
-    """Bring every lane up to date and set its horizon. False when nothing is left to do.
+def attend(batch: Batch, work: Work, stop_at_outputs: bool, under_way: int) -> bool:
+    """Bring each lane up to date and set its horizon, unless its bit is in `under_way`. False when all is done.
 
     Python compiles the condition of a `while` twice, so callers keep this large part out of it.
     """
     lanes = len(work.job)
     while not read_shared(batch.stop, 0):
         for lane in range(lanes):
-            _prepare(batch, work, lane)
+            if not under_way >> lane & 1:
+                _prepare(batch, work, lane)
         if work.events:
             _fire_events(batch, work)
-        busy = vacant = False
+        busy, vacant = under_way != 0, False
         for lane in range(lanes):
+            if under_way >> lane & 1:
+                continue
             if work.job[lane] != _IDLE:
                 _record(batch, work, lane, stop_at_outputs)
             busy |= work.job[lane] != _IDLE

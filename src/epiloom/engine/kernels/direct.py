@@ -7,6 +7,6 @@ from epiloom.engine.kernels.native import call, entry
 @entry
 def fire_directly(batch: Batch, work: Work, fire: int) -> None:
     while True:
-        if not attend(batch, work, True):
+        if not attend(batch, work, True, 0):
             return
         count_steps(work, call(fire, work.frame, work.state, work.spare, steps_left(batch, work)))

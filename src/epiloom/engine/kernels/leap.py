@@ -33,7 +33,7 @@ class Leaping(NamedTuple):
 def leap(batch: Batch, work: Work, leaping: Leaping) -> None:
     frame, plan = work.frame, leaping.plan
     while True:
-        if not attend(batch, work, True):
+        if not attend(batch, work, True, 0):
             return
         active, passes, budget = load(frame, ACTIVE), 0, steps_left(batch, work)
         while True:

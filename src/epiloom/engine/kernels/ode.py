@@ -50,8 +50,9 @@ _AHEAD, _CACHE_LINE = 48, 8  # numbers. The processor does not foresee writing t
 @entry
 def integrate(batch: Batch, work: Work, ode: Stepping, matrix: rosenbrock.Matrix | None, past: History | None) -> None:
     """Run every job: by the explicit method, or with a matrix by the stiff one."""
+    under_way = 0
     while True:
-        if not attend(batch, work, False):
+        if not attend(batch, work, False, under_way):
             return
         _resume(batch, work, ode, past)
         budget, steps = steps_left(batch, work), 0
@@ -60,6 +61,8 @@ def integrate(batch: Batch, work: Work, ode: Stepping, matrix: rosenbrock.Matrix
             steps += 1
             well = _step(batch, work, ode, matrix, past) and steps < budget and not read_shared(batch.stop, 0)
         count_steps(work, steps)
+        left = (load(work.frame, HORIZON) - load(work.frame, TIME)) * load(work.frame, ACTIVE)
+        under_way = lanes_less(0.0, left) if steps < budget and not work.events else 0
 
 
 @part

@@ -41,7 +41,7 @@ class Noise(NamedTuple):
 def leap_with_noise(batch: Batch, work: Work, leaping: Leaping, noise: Noise) -> None:
     frame, state, plan = work.frame, work.state, leaping.plan
     while True:
-        if not attend(batch, work, True):
+        if not attend(batch, work, True, 0):
             return
         active, passes, budget = load(frame, ACTIVE), 0, steps_left(batch, work)
         while True:

@@ -37,7 +37,7 @@ class Network(NamedTuple):
 @entry
 def fire_sparsely(batch: Batch, work: Work, network: Network) -> None:
     while True:
-        if not attend(batch, work, True):
+        if not attend(batch, work, True, 0):
             return
         horizon = work.frame[HORIZON, 0]
         undisturbed = True
