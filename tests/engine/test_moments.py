@@ -276,3 +276,12 @@ def test_counts_leave_a_closed_population_as_large_and_as_certain_as_it_was(outb
     assert run.states.mean[0][:, rows].sum(axis=1) == pytest.approx(1e6, abs=0.01)
     for covariance in run.states.covariance[0]:
         assert abs(covariance[np.ix_(rows, rows)].sum()) < 1e-9 * covariance[rows[0], rows[0]]
+
+
+def test_a_hopeless_pace_is_given_up_early_and_a_fast_one_is_not():
+    network = model("k = 1; arrive = [50]; leave = [k * A]; A = arrive >> + leave <<; A[0]")
+    run = MomentFilter(network, [["leave"]], max_steps=100_000).run(
+        Observations(np.arange(7, 100, 7), np.full(14, 350)), {"k": np.array([500, 2000])}
+    )
+    assert run.failed.tolist() == [False, True]
+    assert run.explain(1).stop == 0 and "too fast to follow" in run.explain(1).reason.message

@@ -28,7 +28,7 @@ def breakdown_of(
     with np.errstate(over="ignore"):
         state |= {one.factor: float(np.exp(state[one.factor])) for one in model.drift.values()}
     if status == layout.TOO_MANY_STEPS:
-        message = f"the rates are so fast that it reached the limit of {max_steps:,} steps at time {time:g}"
+        message = f"at time {time:g} the rates are too fast to follow within the limit of {max_steps:,} steps"
         return Diagnostic(message, "check that the rates are per day, and merge any stage that lasts only minutes")
     if status == layout.BAD_MOMENTS or not np.isfinite(trouble).all():
         message = f"the mean or variance of the state or of the count is negative or not finite at time {time:g}"

@@ -40,6 +40,7 @@ from epiloom.engine.moments.kernels.layout import (
 
 _NEGATIVE_RATE = -1e-6  # Rounding alone can leave a rate of zero this far below it.
 _MAX_CASCADE = 1000
+_SETTLING_STEPS = 1000  # between two stops; a passing burst of speed is over in far fewer
 _SLOWEST = 0.05  # per day: the rate that is assumed where nothing moves
 _POWER_ITERATIONS = 3  # more lengthen the steps of an SEIR model by under a tenth
 _CHANGE_WEIGHT = 3.0  # A step then changes no amount by much over 40%, where its error is 1 in 10,000.
@@ -50,6 +51,7 @@ _CLUSTER_RATE = 10.0  # per day: more infections than one small cluster of cases
 @part
 def advance(network: Network, sets: Sets, work: Work, target: float) -> None:
     """Bring every lane that has not failed to the time `target`, with the events of that instant fired."""
+    steps = 0
     while not read_shared(sets.stop, 0):
         now = load(work.lane, NOW)
         if lanes_less(now, load(work.lane, SEGMENT_END)) != (1 << LANES) - 1:
@@ -58,7 +60,8 @@ def advance(network: Network, sets: Sets, work: Work, target: float) -> None:
             _fire_events(network, work)
         if not lanes_less(load(work.lane, NOW), target):
             return
-        _step(network, sets, work, smaller(load(work.lane, SEGMENT_END), target))
+        steps += 1
+        _step(network, sets, work, smaller(load(work.lane, SEGMENT_END), target), steps > _SETTLING_STEPS)
 
 
 @part
@@ -72,7 +75,7 @@ def _pass_jumps(sets: Sets, work: Work) -> None:
 
 
 @part
-def _step(network: Network, sets: Sets, work: Work, horizon: Lanes) -> None:
+def _step(network: Network, sets: Sets, work: Work, horizon: Lanes, settled: bool) -> None:
     now = load(work.lane, NOW)
     length = repeated(0.0)
     for row in range(network.size, network.state_rows):
@@ -82,7 +85,7 @@ def _step(network: Network, sets: Sets, work: Work, horizon: Lanes) -> None:
         store(work.frame, TIME, now + length * (1.0 if stage == 3 else 0.5))
         call(network.dynamics.address, work.frame, source, work.terms, 0)
         if stage == 0:
-            length = _step_length(network, sets, work, horizon)
+            length = _step_length(network, sets, work, horizon, settled)
         length = _unless_negative(network, work, length, source)
         multiply(network.dynamics, work.terms, network.size, work.width, source, network.state_rows, work.product)
         _add_noise(network, work, source)
@@ -99,15 +102,17 @@ def _step(network: Network, sets: Sets, work: Work, horizon: Lanes) -> None:
 
 
 @part
-def _step_length(network: Network, sets: Sets, work: Work, horizon: Lanes) -> Lanes:
-    """0 in the lanes that have arrived or failed."""
+def _step_length(network: Network, sets: Sets, work: Work, horizon: Lanes, settled: bool) -> Lanes:
+    """0 in the lanes that have arrived or failed. A `settled` pace is taken to last, so a hopeless lane fails early."""
     now = load(work.lane, NOW)
     moving = lanes_less(now, horizon)
-    speed = _fastest_rate(network, work)
+    speed, lasting = _fastest_rate(network, work)
     fail(work, moving & ~lanes_less(speed, math.inf), BAD_RATE)
     steps = load(work.lane, STEPS) + if_less(now, horizon, 1.0, 0.0)
     store(work.lane, STEPS, steps)
-    fail(work, lanes_less(sets.max_steps, steps), TOO_MANY_STEPS)
+    if settled:
+        steps += (sets.times[-1] - now) * lasting / sets.reach
+    fail(work, moving & lanes_less(sets.max_steps, steps), TOO_MANY_STEPS)
     length = smaller(smaller(sets.reach / speed, load(work.lane, STEP_LIMIT)), horizon - now)
     return if_less(load(work.lane, NOW), horizon, length, 0.0)
 
@@ -125,11 +130,11 @@ def _unless_negative(network: Network, work: Work, length: Lanes, source: Floats
 
 
 @part
-def _fastest_rate(network: Network, work: Work) -> Lanes:
+def _fastest_rate(network: Network, work: Work) -> tuple[Lanes, Lanes]:
     """At least the Jacobian's spectral radius, which keeps the step stable, and more where amounts change fast.
 
-    For any positive v, the radius is at most the largest (|J| v) / v (Collatz and Wielandt). Power iteration from the
-    amounts themselves makes that bound tight.
+    The second result is the bound on the radius alone. For any positive v, the radius is at most the largest
+    (|J| v) / v (Collatz and Wielandt). Power iteration from the amounts themselves makes that bound tight.
     """
     size, matrix = network.size, network.dynamics
     change, radius, check = load(work.terms, size + 1), repeated(_SLOWEST), repeated(0.0)
@@ -150,7 +155,7 @@ def _fastest_rate(network: Network, work: Work) -> Lanes:
             if iteration == _POWER_ITERATIONS - 1:
                 radius = larger(total / load(work.vectors, old + row), radius)
                 check += total * 0.0
-    return square_root(radius * radius + change * change * _CHANGE_WEIGHT**2) + check
+    return square_root(radius * radius + change * change * _CHANGE_WEIGHT**2) + check, radius
 
 
 @part
