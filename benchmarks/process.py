@@ -1,6 +1,7 @@
 """Process noise and the moment filter: python benchmarks/process.py [PART...]
 
-The parts are speed, species, coverage, sampled, years and waves. Times are CPU seconds, added over the threads.
+The parts are speed, species, coverage, sampled, short, years and waves.
+Times are CPU seconds, added over the threads.
 """
 
 import sys
@@ -8,6 +9,7 @@ import time
 from collections.abc import Callable
 
 import chance_measles
+import chance_outbreak
 import he2010_towns as towns
 import italy
 import numpy as np
@@ -86,6 +88,19 @@ def sampled() -> None:
     coverage(100, method="mcmc", draws=300)
 
 
+def short() -> None:
+    """With the latent and infectious periods known, and then fitted."""
+    model, truth = epiloom.parse_model(chance_outbreak.MODEL), pd.Series(chance_outbreak.TRUTH)
+    for ranges in (chance_outbreak.RANGES, chance_outbreak.RANGES | chance_outbreak.PERIODS):
+        held = []
+        for seed, cases in enumerate(chance_outbreak.weekly_cases(EPIDEMICS, seed=1)):
+            counts = {"day": 7 * np.arange(len(cases)), "cases": cases}
+            problem = epiloom.Problem(model, counts, {"flow": "onset"}, ranges, epiloom.Process())
+            found = epiloom.fit(problem, seed=seed, check=False).estimates
+            held.append((found.low <= truth[found.index]) & (truth[found.index] <= found.high))
+        print(", ".join(f"{name} {share:.1%}" for name, share in pd.DataFrame(held).mean().items()), flush=True)
+
+
 def years() -> None:
     """The mistyped count is left in. The population and the births of the predicted year are taken as known."""
     cases, misses = towns.town_cases("London", clean=False), 0
@@ -115,6 +130,6 @@ def waves() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, species, coverage, sampled, years, waves)}
+    parts = {part.__name__: part for part in (speed, species, coverage, sampled, short, years, waves)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()
