@@ -285,3 +285,16 @@ def test_a_hopeless_pace_is_given_up_early_and_a_fast_one_is_not():
     )
     assert run.failed.tolist() == [False, True]
     assert run.explain(1).stop == 0 and "too fast to follow" in run.explain(1).reason.message
+
+
+def test_most_sets_far_from_the_counts_still_get_a_likelihood(outbreak):
+    """Nearly all have fewer people than cases. A search needs to rank them all the same."""
+    draw = np.random.default_rng(1)
+    network = with_process_noise(model(SIR), ["infect"])
+    sets = {
+        "beta": draw.uniform(0.1, 2, 300),
+        "N": 10 ** draw.uniform(3, 6, 300),
+        "noise_infect": draw.uniform(0, 3, 300),
+    }
+    run = MomentFilter(network, [["infect"]]).run(Observations(*outbreak), sets, Reporting(0.5, quadratic=0.01))
+    assert run.failed.mean() < 0.2

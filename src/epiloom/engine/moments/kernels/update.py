@@ -8,7 +8,18 @@ often poor reporting, and a high one a burst of infection. What these changes ad
 
 import math
 
-from epiloom.engine.kernels.lanes import Lanes, if_less, lanes_less, larger, load, repeated, square_root, store
+from epiloom.engine.kernels.lanes import (
+    Lanes,
+    if_less,
+    lanes_less,
+    larger,
+    load,
+    magnitude,
+    repeated,
+    smaller,
+    square_root,
+    store,
+)
 from epiloom.engine.kernels.native import call, part
 from epiloom.engine.moments.kernels.layout import (
     AMOUNT,
@@ -38,6 +49,7 @@ from epiloom.engine.moments.kernels.layout import (
 # An amount's variance is taken to go as m (m + CROWD): with m while chance in the firings rules, and then with m².
 CROWD = 8.0
 TRACE = 1e-100
+_MOST_DRAWN = 0.1  # the standard deviation of what a source gives, as a share of its amount
 _SCALE, _SOURCE, _EXCESS = 1, 2, 3  # in `work.vectors`, after the count's covariance with the state
 
 
@@ -131,6 +143,11 @@ def _move_covariance(network: Network, work: Work, counted: Lanes) -> None:
             store(vectors, excess + column, load(vectors, excess + column) + stretch * value)
     for row in range(size):
         own += _stretch(network, work, row) * load(vectors, excess + row)
+    # Far from the best fit, the excess can be more than a source holds.
+    most = _MOST_DRAWN / square_root(larger(own, TRACE))
+    for row in range(size):
+        place = _SOURCE * width + row
+        store(vectors, place, smaller(load(vectors, place), most * magnitude(load(work.moments, row))))
     for row in range(size):
         scale, source = load(vectors, _SCALE * width + row), load(vectors, _SOURCE * width + row)
         with_excess = scale * load(vectors, excess + row) - source * own
