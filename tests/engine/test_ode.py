@@ -219,3 +219,16 @@ def test_corpus_models_agree_across_methods(shared):
         network, times = read_model(file), np.linspace(0, 100, 21)
         reference = simulate(network, times, method="ode-stiff", rtol=1e-9)
         assert_close_to_peaks(simulate(network, times), {name: reference[name].values for name in reference}, 1e-4)
+
+
+@each_method
+@pytest.mark.parametrize("count", [1, 15, 16, 17, 33, 700])
+def test_any_number_of_uneven_times_is_written_to_its_own_run(method, count):
+    """Many fall inside one step, and a write past a run's last time would spoil the next run's first."""
+    draw = np.random.default_rng(count)
+    times, rates = np.sort(draw.uniform(0, 3, count) ** 3), draw.uniform(0.001, 0.3, 37)
+    decay = model("k = 1; leave = [k * A]; A = leave <<; A[1000]")
+    found = simulate(decay, times, {"k": rates}, ["leave", "A"], method, rtol=1e-8)
+    left = 1000 * np.exp(-np.outer(rates, times))
+    assert found["A"].values == pytest.approx(left, rel=1e-5)
+    assert found["leave"].values == pytest.approx(-np.diff(left, prepend=1000), abs=1e-4)
