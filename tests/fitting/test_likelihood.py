@@ -215,3 +215,16 @@ def test_with_a_fitted_sd_the_interval_of_a_mean_is_students():
     assert (found.low, found.high) == pytest.approx(
         stats.t.interval(0.95, 5, counts.mean(), stats.sem(counts)), abs=0.05
     )
+
+
+def test_an_interval_reaches_a_second_ridge_that_another_profile_finds():
+    """Only a - b sin b is well known. As a rises, b stops at the first crest of that wave, though the next is higher."""
+    network = epiloom.parse_model(
+        "a = 1; b = 1; one = [1000 * max(0.1, a - b * sin(b))]; two = [10 + b / 10]; A = one >> + two >>; A[0]"
+    )
+    table = pd.DataFrame({"date": pd.date_range("2020-01-06", periods=6), "x": 10_000, "y": [10, 10, 10, 10, 10, 11]})
+    counts = epiloom.read_counts(table, measures=["x", "y"])
+    series = {"x": {"flow": "one", "noise": "poisson"}, "y": {"flow": "two", "noise": "poisson"}}
+    found = epiloom.fit(epiloom.Problem(network, counts, {"series": series}, {"a": (1, 30), "b": (0, 9)})).estimates
+    waves = np.linspace(0, 9, 901) * np.sin(np.linspace(0, 9, 901))
+    assert found.high["a"] == pytest.approx(10 + waves.max(), abs=0.15)

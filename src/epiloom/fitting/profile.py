@@ -24,6 +24,7 @@ _LONGEST_STEP = 0.2
 _ON_BOUND = 1e-4
 # An interval this many times wider than it would be with the others known is wide because of them.
 _TRADE_OFF = 2.5
+_OVERTAKING = 0.02  # of a walk's length; less is within the error of its end
 _MOST_ADJUSTMENT = 1.0  # of a depth. It is the first term of a series, which is no guide where it is large.
 
 
@@ -73,6 +74,19 @@ class _Walk:
             rise = min(1.04 * self.target - depth, 0.4 * self.target)
             self.step = min(self.step * rise / max(depth - before, rise / 2.5), _LONGEST_STEP)
 
+    def overtake(self, points: Floats, depths: Floats) -> None:
+        """Go on from the furthest of these points that passes the test, if it lies beyond where this walk ended."""
+        gains = np.where(depths < self.target, self.sign * (points[:, self.index] - self.limit), 0)
+        if self.end is None or gains.max() <= _OVERTAKING * abs(self.limit - self.points[0][self.index]):
+            return
+        point = points[gains.argmax()]
+        # It is another ridge, of which nothing is known in between.
+        kept = sum(depth < self.target for depth in self.depths)
+        self.points[kept:], self.depths[kept:] = [point], [float(depths[gains.argmax()])]
+        self.step = min(0.2 * abs(point[self.index] - self.points[0][self.index]), _LONGEST_STEP)
+        self.heading, self.too_far = np.eye(len(point))[self.index], self.edge
+        self.end = self.edge if point[self.index] == self.edge else None
+
     @property
     def limit(self) -> float:
         """An unfinished walk claims no more than it has shown."""
@@ -87,7 +101,7 @@ def profile(
     """Of every unknown, or `only` of those with these indices."""
     size, chosen = len(best), range(len(best)) if only is None else only
     walks = [_Walk(index, sign, best, curvature) for index in chosen for sign in (-1, 1)]
-    top, top_goal = best, goal
+    top, top_goal, met, met_depths = best, goal, best[None], np.zeros(1)
     with progress("Profiling the likelihood") as advance:
         for _ in range(_ROUNDS):
             if not (active := [walk for walk in walks if walk.end is None]):
@@ -97,10 +111,14 @@ def profile(
                 objective, np.array([walk.propose() for walk in active]), fixed, tolerance=2e-3, steps=25
             )
             depths = np.sqrt(2 * np.maximum(goal - goals, 0))
+            met, met_depths = np.vstack([met, points]), np.append(met_depths, depths)
             if objective.observed.process:
                 depths = _adjusted(objective, points, fixed, depths, curvature)
             for walk, point, depth in zip(active, points, depths, strict=True):
                 walk.learn(point, depth)
+            # A walk follows one ridge. The walk of another unknown may have found a second, which reaches further.
+            for walk in walks:
+                walk.overtake(met, met_depths)
             if goals.max() > top_goal:
                 top, top_goal = points[goals.argmax()], float(goals.max())
             advance(1)
