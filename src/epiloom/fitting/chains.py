@@ -67,10 +67,12 @@ def run_chains(
     aimed_rhat: float = _AIMED_RHAT,
     walkers: int = 1,
     label: str = "Sampling",
+    values: Callable[[Floats], Floats] = np.asarray,
 ) -> Chains:
     """Extend the chains until the last three quarters are good enough, or the steps run out.
 
     `advance` gives (path, step, unknown). So many `walkers` in a row are one ensemble, and count as one chain.
+    `values` turns points into the parameters' own values, on which R-hat is taken, as ArviZ does with the stored draws.
     """
     pieces: list[Floats] = []
     done = 0
@@ -80,18 +82,18 @@ def run_chains(
             pieces.append(advance(steps))
             done += steps
             report(steps)
-            chains = _diagnosed(np.concatenate(pieces, axis=1)[:, done // 4 :], walkers, wanted_ess)
+            chains = _diagnosed(np.concatenate(pieces, axis=1)[:, done // 4 :], walkers, wanted_ess, values)
             if done >= max_steps or chains.reached(aimed_rhat, wanted_ess, _AIMED_LENGTH):
                 return chains
 
 
-def _diagnosed(paths: Floats, walkers: int, wanted_ess: int) -> Chains:
+def _diagnosed(paths: Floats, walkers: int, wanted_ess: int, values: Callable[[Floats], Floats]) -> Chains:
     """Walkers depend on each other, so R-hat is taken across ensembles, each with its paths laid end to end."""
     count, steps, size = paths.shape
     ess = np.array([effective_size(paths[..., index]) for index in range(size)])
     every = 1 if walkers == 1 else max(1, count * steps // max(_STORED_DRAWS, 2 * wanted_ess))
     points = paths[:, ::every].reshape(count // walkers, -1, size)
-    rhats = np.array([rhat(points[..., index]) for index in range(size)])
+    rhats = np.array([rhat(one) for one in np.moveaxis(values(points), -1, 0)])
     return Chains(points, rhats, np.minimum(ess, points[..., 0].size), steps, count * steps / ess.min(), walkers)
 
 

@@ -32,7 +32,9 @@ def fit(problem: Problem, options: Options, seed: int) -> Fit:
     walkers = max(_LEAST_WALKERS, 2 * len(optimum.point) + 2)
     modes = find_modes(objective, optimum, options.starts, stream(seed, "modes"))
     ensembles = Ensembles(log_posterior(objective), modes, ENSEMBLES, walkers, stream(seed, "walkers"))
-    chains = run_chains(ensembles.advance, options.draws, options.max_steps, walkers=walkers)
+    chains = run_chains(
+        ensembles.advance, options.draws, options.max_steps, walkers=walkers, values=objective.value_table
+    )
     points = chains.thinned(stream(seed, "draws"))
     return Fit(
         method="mcmc",

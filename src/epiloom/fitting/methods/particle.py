@@ -128,7 +128,14 @@ def fit(problem: Problem, options: Options, seed: int) -> Fit:
         if options.particles is None:
             sampler.tune()
         label = pace.announced("Sampling", sampler.particles, CHAINS * min(options.max_steps, _USUAL_STEPS))
-        chains = run_chains(sampler.advance, options.draws, options.max_steps, aimed_rhat=1.04, label=label)
+        chains = run_chains(
+            sampler.advance,
+            options.draws,
+            options.max_steps,
+            aimed_rhat=1.04,
+            label=label,
+            values=filter_.objective.value_table,
+        )
         best, points = np.median(chains.points, axis=(0, 1)), chains.thinned(stream(seed, "draws"))
     label = pace.announced("Scoring the best fit", sampler.particles, _REPEATS)
     runs = filter_.run(np.tile(best, (_REPEATS, 1)), sampler.particles, derive_seed(seed, "final"), label)
