@@ -193,6 +193,8 @@ def _panels(fit: Fit) -> Chart:
         if fit.profiles
         else "The posterior chance that each parameter lies below a value. The draws are in draws.nc."
     )
+    if fit.profiles and fit.problem.process:
+        caption += " The curves allow for the part of the epidemic's noise that refitting soaks up."
     firm = sum(not one.open_sides and not one.partner for one in fit.parameters.values())
     finding = f"The counts bound {firm} of the {len(fit.parameters)} fitted values on both sides"
     return chart(alt.concat(*panels, columns=4), caption, title=finding)
