@@ -15,7 +15,7 @@ nav:
   - Epiloom: index.md
   - Start: [tutorial.md, workbench.md, choosing.md, coming-from.md, glossary.md]
   - How to: [howto-outbreak.md, howto-forecast.md, howto-vaccination.md, howto-linelist.md]
-  - Files: [data.md, language.md, study.md, starting.md]
+  - Your files: [data.md, language.md, study.md, starting.md]
   - Methods and limits:
       - simulation.md
       - fitting.md
@@ -31,6 +31,6 @@ nav:
       - funnel.md
       - agents.md
       - scaling.md
-  - Reference: [keys.md, python.md, calls.md]
+  - Reference: [keys.md, outputs.md, python.md, calls.md]
   - Evidence: [benchmarks.md, papers.md, mumps.md]
   - Contributing: [contributing.md, architecture.md]

@@ -1,31 +1,35 @@
-"""The pages that MkDocs makes from the code: the front page, and the references for calls and study keys."""
+"""The pages that are made from the code. Run it to bring the keys and defaults in docs/keys.md up to date.
+
+MkDocs calls `on_files` for the front page and the reference for calls. The reference for keys is kept in docs/, since
+every page links to it and its meanings are written there.
+"""
 
 import inspect
+import json
+import pkgutil
 import re
 import textwrap
+from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
-import pydantic
 from mkdocs.structure.files import File
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 import epiloom
-from epiloom.fitting.methods import METHODS, load_method
-from epiloom.study.sections import NAMES, load_section
 
 ROOT = Path(__file__).resolve().parents[1]
-# The call whose docstring describes a section's keys, where their names differ.
-CALLS = {"linelist": "read_linelist", "counts": "read_counts", "process": "Process", "observe": "Observe"}
-CALLS |= {"mine": "mine_linelist", "funnel": "fit_funnel", "simulate": "ensemble", "scenarios": "compare"}
-CALLS |= {"rt": "estimate_rt", "agents": "simulate_agents"}
-PAGES = dict.fromkeys(("linelist", "counts"), "data") | {"mine": "mining", "discover": "discovery"}
-PAGES |= dict.fromkeys(("cycles", "thresholds", "sensitivity"), "sensitivity") | {"forecast": "forecasting"}
-PAGES |= dict.fromkeys(("rt", "nowcast"), "realtime") | {name: name for name in ("funnel", "cohort", "agents")}
+KEYS = ROOT / "docs" / "keys.md"
+# Each table of keys follows a comment that names its class, as in <!-- data.options:TableOptions -->.
+_TABLE = re.compile(r"^<!-- (?P<schema>[\w.]+:\w+) -->\n\n?(?P<rows>(?:\|.*\n)*)", re.M)
+
+Schema = type[BaseModel]
 
 
 def on_files(files: Any, config: Any) -> None:
     front = re.sub(r"\[([^]]*)\]\((?:LICENSE|src/[^)]*)\)", r"\1", (ROOT / "README.md").read_text())
-    pages = {"index.md": front.replace("](docs/", "]("), "calls.md": calls_page(), "keys.md": keys_page()}
+    pages = {"index.md": front.replace("](docs/", "]("), "calls.md": calls_page()}
     for name, content in pages.items():
         files.append(File.generated(config, name, content=content))
 
@@ -69,37 +73,58 @@ def calls_page() -> str:
     return "\n\n".join(lines)
 
 
-def keys_page() -> str:
-    lines = ["# Study keys", "Every key and its default, from the code. [Studies](study.md) has examples."]
-    for section in NAMES:
-        call = public_objects().get(CALLS.get(section, section))
-        described = entries(parts_of(call).get("Args", "")) if call else {}
-        meanings = {name: text for names, text in described.items() for name in re.findall(r"\w+", names)}
-        meanings["from"], page = meanings.get("begins", ""), PAGES.get(section, "study")
-        lines += [f"## [{section}]", keys_table(load_section(section).Settings, meanings, page)]
-        for method in METHODS if section == "fit" else ():
-            lines += [f'### With method = "{method}"', keys_table(load_method(method).Options, {}, page)]
-    return "\n\n".join(lines)
+def schemas_of(page: str) -> dict[str, Schema]:
+    return {table["schema"]: pkgutil.resolve_name(f"epiloom.{table['schema']}") for table in _TABLE.finditer(page)}
 
 
-def keys_table(schema: type[pydantic.BaseModel], meanings: dict[str, str], page: str) -> str:
-    """A key that no docstring describes gets its row of the manual's page."""
-    rows = re.findall(r"^\| (`[^|]*)\|(?:.*\|)?([^|]+)\|$", (ROOT / "docs" / f"{page}.md").read_text(), re.M)
-    listed = {
-        key: re.sub(r"\]\(#", f"]({page}.md#", text)
-        for keys, text in rows[::-1]
-        for key in re.findall(r"`(\w+)`", keys)
-    }
-    lines = ["| Key | Default | Meaning |", "| --- | --- | --- |"]
+def nested_in(annotation: Any) -> Iterator[Schema]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for part in get_args(annotation):
+        yield from nested_in(part)
+
+
+def own_keys(schema: Schema, tabled: Collection[Schema]) -> dict[str, FieldInfo]:
+    """Its keys, less those that it inherits from another table. A nested class with no table gives dotted keys."""
+    inherited = {name for base in schema.__mro__[1:] if base in tabled for name in base.model_fields}
+    keys = {}
     for name, field in schema.model_fields.items():
-        key, default = field.alias or name, field.get_default(call_default_factory=True)
-        plain = isinstance(default, str | int | float)
-        shown = (
-            "required"
-            if field.is_required()
-            else f"`{pydantic.TypeAdapter(Any).dump_json(default).decode()}`"
-            if plain
-            else ""
+        if name not in inherited:
+            keys[key := field.alias or name] = field
+            for nested in nested_in(field.annotation):
+                if nested not in tabled:
+                    keys |= {f"{key}.{inner}": one for inner, one in own_keys(nested, tabled).items()}
+    return keys
+
+
+def default_of(field: FieldInfo) -> str:
+    """A default that is no plain value is left to the key's meaning."""
+    if field.is_required():
+        return "required"
+    default = field.get_default(call_default_factory=True)
+    if isinstance(default, float) and default.is_integer():
+        default = int(default)
+    return f"`{json.dumps(default)}`" if isinstance(default, str | int | float) and default != "" else ""
+
+
+def keys_page(page: str) -> str:
+    """The page with the code's keys and defaults. Meanings and their order are kept; a new key's is left empty."""
+    schemas = schemas_of(page)
+
+    def table(old: re.Match[str]) -> str:
+        keys = own_keys(schemas[old["schema"]], schemas.values())
+        meanings = dict(re.findall(r"^\| `([^`]*)` \|(?:.*\|)? *(.*?) *\|$", old["rows"], re.M))
+        rows = [
+            f"| `{key}` | {default_of(keys[key])} | {meanings.get(key, '')} |".replace("|  |", "| |")
+            for key in meanings | keys
+            if key in keys
+        ]
+        return "\n".join(
+            [f"<!-- {old['schema']} -->", "", "| Key | Default | Meaning |", "| --- | --- | --- |", *rows, ""]
         )
-        lines.append(f"| `{key}` | {shown} | {meanings.get(key) or listed.get(key) or f'See [its page]({page}.md).'} |")
-    return "\n".join(lines)
+
+    return _TABLE.sub(table, page)
+
+
+if __name__ == "__main__":
+    KEYS.write_text(keys_page(KEYS.read_text()))

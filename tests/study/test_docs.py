@@ -2,23 +2,21 @@
 
 import json
 import re
-import shlex
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
 import manual
-import numpy as np
 import pandas as pd
 import pytest
-from funnel.planted import as_counts, plant
-from site_pages import PAGES as HOMES
+import site_pages
 
 import epiloom
-from epiloom.data.options import TableOptions
 from epiloom.examples import copy_example
-from epiloom.fitting.methods import every_option
+from epiloom.fitting.methods import METHODS, load_method
+from epiloom.model.moves import MOVES
+from epiloom.study.outputs import WRITES
 from epiloom.study.schema import make_study
 from epiloom.study.sections import NAMES, load_section
 
@@ -28,26 +26,15 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 
 
 def blocks(page, language):
-    found = re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+    found = re.findall(rf"```{language}\b[^\n]*\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
     assert found
     return found
-
-
-def commands(page):
-    return [shlex.split(line) for line in re.findall(r"^    epiloom (.*)", (DOCS / page).read_text(), re.MULTILINE)]
 
 
 @pytest.mark.filterwarnings("error::epiloom.EpiloomWarning")
 def test_the_models():
     for text in blocks("language.md", "biopepa"):
         assert epiloom.simulate(epiloom.parse_model(text), [200])["S"].item() > 0
-
-
-@pytest.mark.parametrize("page", ["simulation.md", "discovery.md"])
-def test_the_calls_and_commands(cli, tmp_path, page):
-    copy_example("measles", tmp_path)
-    exec("\n".join(blocks(page, "python")), {})
-    assert {cli(*command).status for command in commands(page)} == {0}
 
 
 def shape_of(text):
@@ -66,8 +53,21 @@ def test_a_guide_prints_what_it_shows(tmp_path, monkeypatch, page):
         assert reporting["low"] < 0.4 < reporting["high"]
     if page == "tutorial.md":
         assert "not run again: fit" in printed
-        exec("\n".join(blocks("python.md", "python")), {})
-        assert (tmp_path / "fit.png").exists()
+    if page == "study.md":
+        result = epiloom.load_results("island/early")
+        assert result["forecast"]["origins"] == 2
+        assert result["scenarios"]["scenarios"]["Less mixing"]["averted"]["mean"] > 0
+    if page == "discovery.md":
+        assert "school-term" in printed and "waning_rate" in epiloom.load_model("new.biopepa").parameters
+    if page == "python.md":
+        assert (tmp_path / "chart.png").exists()
+
+
+@pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
+def test_a_page_that_has_output_code_or_files_is_followed(page):
+    assert page.name in manual.PICTURES or not re.search(
+        r"^```(text|python|\w+ title=.*)$", page.read_text(), re.MULTILINE
+    )
 
 
 def test_the_site_builds_with_its_references(tmp_path):
@@ -78,21 +78,6 @@ def test_the_site_builds_with_its_references(tmp_path):
     calls, keys = ((tmp_path / name).read_text() for name in ("calls.html", "keys.html"))
     assert all(f'id="{name.lower()}"' in calls for name in ("fit", "Problem", "simulate_agents"))
     assert all(f"[{name}]" in keys for name in NAMES) and "<code>hand_on</code>" in keys
-
-
-@pytest.mark.parametrize("page", ["data.md", "mining.md", "mining-algorithms.md", "funnel.md"])
-def test_the_calls_on_data(tmp_path, monkeypatch, page):
-    monkeypatch.chdir(tmp_path)
-    draw = np.random.default_rng(1)
-    cases = pd.DataFrame({name: draw.choice(["North", "South"], 120) for name in ("district", "work", "school")})
-    result = pd.Series(np.where((cases["district"] == "North") ^ (draw.random(120) < 0.2), "lost", "cured"))
-    cases.assign(result=result).to_csv("cases.csv", index=False)
-    cases.assign(onset=pd.date_range("2020-01-01", periods=120)).to_excel("cases.xlsx", index=False)
-    counts = as_counts(plant(3, places=1, weeks=300, shocks=1, mistakes=2, reduced=True).counts[None], ["MEASLES"])
-    counts.to_dataframe("cases").reset_index().assign(place="London")[["time", "disease", "place", "cases"]].to_csv(
-        "measles.csv", index=False
-    )
-    exec("\n".join(blocks(page, "python")), {"epiloom": epiloom, "X": cases, "y": result})
 
 
 def test_the_notebook(tmp_path, monkeypatch):
@@ -110,23 +95,16 @@ def test_the_notebook(tmp_path, monkeypatch):
     assert (names["outcomes"].table["low"].xs("averted", level=1).iloc[-2:] > 0).all()
 
 
-def test_the_study(tmp_path):
-    copy_example("measles", tmp_path)
-    (tmp_path / "study.toml").write_text("\n".join(blocks("study.md", "toml")))
-    result = epiloom.run_study(tmp_path / "study.toml", tmp_path / "out")
-    assert result["forecast"]["origins"] == 5
-    assert result["scenarios"]["scenarios"]["Less mixing"]["averted"]["mean"] > 0
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_study_fits_the_schema_and_every_link_leads_somewhere(page):
     text = page.read_text()
     study = {}
-    for block in re.findall(
-        r"```toml\n(.*?)```", text, re.DOTALL
-    ):  # A later block may add to an earlier one's section.
-        study |= {key: study[key] | value if key in study else value for key, value in tomllib.loads(block).items()}
-        assert make_study(study, DOCS).sections
+    for title, block in re.findall(r"```toml([^\n]*)\n(.*?)```", text, re.DOTALL):
+        # A later block adds to an earlier one's section, but [observe] starts afresh. A titled block is run instead.
+        study.pop("observe", None)
+        for key, value in tomllib.loads(block).items():
+            study[key] = study[key] | value if key in study else value
+        assert title or make_study(study, DOCS).sections
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / file if file else page
         assert target.exists(), file
@@ -134,16 +112,21 @@ def test_every_study_fits_the_schema_and_every_link_leads_somewhere(page):
         assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
+def test_every_key_is_described():
+    page = site_pages.KEYS.read_text()
+    assert page == site_pages.keys_page(page), "run python scripts/site_pages.py"
+    assert re.findall(r"^\| `([^`]*)`.*\| \|$", page, re.MULTILINE) == [], "these keys have no meaning yet"
+    schemas = [load_section(name).Settings for name in NAMES] + [load_method(name).Options for name in METHODS]
+    schemas += [move.Options for move in MOVES.values()] + [epiloom.Move]
+    tabled = site_pages.schemas_of(page).values()
+    assert [one for one in schemas if one not in tabled and site_pages.own_keys(one, tabled)] == []
+
+
 @pytest.mark.parametrize("section", NAMES)
-def test_every_key_is_described(section):
-    reference = (DOCS / "study.md").read_text()
-    assert f"`[{section}]`" in reference
-    own = reference.partition(f"## `[{section}]`")[2].partition("\n## ")[0]
-    text = (DOCS / f"{HOMES[section]}.md").read_text() if section in HOMES else own
-    keys = [field.alias or name for name, field in load_section(section).Settings.model_fields.items()]
-    keys = [key for key in keys if section != "nowcast" or key not in TableOptions.model_fields]
-    keys += every_option() if section == "fit" else []
-    assert [key for key in keys if not re.search(rf"[`.]{key}\b", text)] == []
+def test_every_section_and_its_files_are_listed(section):
+    assert f"`[{section}]`" in (DOCS / "study.md").read_text()
+    outputs = (DOCS / "outputs.md").read_text()
+    assert [name for name in WRITES.get(section, "").split() if f"`{name}`" not in outputs] == []
 
 
 def test_every_public_name_is_listed():
