@@ -1,9 +1,9 @@
 """Turns disease surveillance data into an explained, calibrated epidemic model."""
 
-import importlib
 from typing import TYPE_CHECKING, Any
 
 from epiloom.errors import DataError, EpiloomError, EpiloomWarning, InputError, ModelError, SimulationError, StudyError
+from epiloom.importing import import_briskly as _import
 from epiloom.version import __version__
 
 if TYPE_CHECKING:
@@ -143,10 +143,10 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name == "mining":
-        return importlib.import_module("epiloom.mining")
+        return _import("epiloom.mining")
     if name not in _HOMES:
         raise AttributeError(f"module 'epiloom' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"epiloom.{_HOMES[name]}"), name)
+    return getattr(_import(f"epiloom.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

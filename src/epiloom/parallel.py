@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from epiloom import cluster
 from epiloom.errors import InputError
+from epiloom.threads import run_apart
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -134,15 +135,8 @@ def map_tasks(
         if workers <= 1 and on_abort is None:
             copy_context().run(drain, advance)
         else:
-            pool = [
-                threading.Thread(target=copy_context().run, args=(drain, advance), daemon=True) for _ in range(workers)
-            ]
             try:
-                for thread in pool:
-                    thread.start()
-                for thread in pool:
-                    while thread.is_alive():
-                        thread.join(0.2)  # An endless wait cannot be interrupted on Windows.
+                run_apart([partial(copy_context().run, drain, advance) for _ in range(workers)])
             except BaseException:
                 abort()
                 raise

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 from scipy import stats
-from support import ODE_METHODS, SIR, arrivals, model
+from support import ODE_METHODS, arrivals, model
 
 from epiloom import EpiloomWarning, ModelError, SimulationError, load_model, parse_model, simulate
 from epiloom.model.biopepa import write_biopepa
@@ -74,11 +74,29 @@ def test_the_ode_finds_the_moment_of_a_condition():
     )
 
 
-def test_the_ode_notices_a_condition_that_holds_only_at_the_peak():
-    peak = 1000 - 1000 / 3 * (1 + np.log(2.97))
-    network = model(SIR.replace("infect =", "seen = 0; level = 1; event e when I > level : seen = 1; infect =", 1))
-    found = simulate(network, [300], {"level": [peak - 0.1, peak + 0.1]}, ["seen"])
-    assert found["seen"].values.ravel().tolist() == [1, 0]
+@pytest.mark.parametrize("method", ODE_METHODS)
+@pytest.mark.parametrize("condition", ["I > level", "level / I <= 1"])
+def test_the_ode_notices_a_condition_that_holds_only_at_the_peak(method, condition):
+    """Each speed of the epidemic puts the peak at another place in its step."""
+    speed = np.geomspace(0.5, 2, 50).repeat(2)
+    level = 1000 - 1000 / 3 * (1 + np.log(2.97)) + np.tile([-0.01, 0.01], 50)
+    network = model(
+        f"speed = 1; seen = 0; level = 1; event e when {condition} : seen = 1;"
+        "infect = [speed * 0.3 * S * I / 1000]; recover = [speed * 0.1 * I];"
+        "S = infect <<; I = infect >> + recover <<; S[990] <*> I[10]"
+    )
+    found = simulate(network, [300], {"level": level, "speed": speed}, ["seen"], method)
+    assert found["seen"].values.ravel().tolist() == [1, 0] * 50
+
+
+@pytest.mark.parametrize("method", ODE_METHODS)
+def test_the_ode_notices_a_narrow_band_that_one_step_crosses(method):
+    network = model(
+        "low = 1; at = -1; event e when H(A - low) * H(low + 0.001 - A) : at = time;r = [0.1 * A]; A = r <<; A[100]"
+    )
+    low = np.linspace(5, 95, 40)
+    found = simulate(network, [60], {"low": low}, ["at"], method)
+    np.testing.assert_allclose(found["at"].values.ravel(), 10 * np.log(100 / (low + 0.001)), rtol=2e-5)
 
 
 def test_the_exact_method_fires_at_the_very_firing():

@@ -1,16 +1,19 @@
 """The call itself: shapes, parameters, failures, threads and limits."""
 
 import _thread
+import itertools
 import signal
 import threading
 import time
 
 import numpy as np
 import pytest
+import xarray as xr
 from support import SIR, model
 
 from epiloom import EpiloomWarning, InputError, SimulationError, simulate
 from epiloom.engine.codegen.machine import machine_code
+from epiloom.engine.labelling import labelled
 from epiloom.engine.simulator import Simulator
 
 ALL_METHODS = ("ode", "ode-stiff", "ssa", "tau")
@@ -135,3 +138,17 @@ def test_ctrl_c_ends_a_run_that_would_never_finish(method, heeding_ctrl_c):
             break
         time.sleep(0.05)
     assert threading.active_count() <= before
+
+
+@pytest.mark.parametrize("shortcut", [True, False])
+def test_the_result_is_what_xarray_would_build(monkeypatch, shortcut):
+    values, beta = np.arange(24.0).reshape(6, 4), np.array([0.2, 0.3])
+    axes = {"set": np.arange(2), "run": np.arange(3), "time": np.array([0.0, 1, 2, 5])}
+    expected = xr.Dataset({"I": (tuple(axes), values.reshape(2, 3, 4))}, {**axes, "beta": ("set", beta)}, {"seed": 1})
+    if not shortcut:
+        real, calls = xr.Dataset._construct_direct, itertools.count()
+        refuses_once = staticmethod(lambda *given, **named: real(*given, **named) if next(calls) else real())
+        monkeypatch.setattr(xr.Dataset, "_construct_direct", refuses_once)
+    found = labelled({"I": values}, axes, {"beta": beta, "I": beta}, {"seed": 1})
+    xr.testing.assert_identical(found, expected)
+    xr.testing.assert_identical(found.sel(time=5, set=1), expected.sel(time=5, set=1))

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from epiloom.engine.kernels.native import Floats
+from epiloom.engine.labelling import labelled
 from epiloom.engine.simulator import STOCHASTIC, Simulator, Trajectories
 from epiloom.errors import EpiloomWarning, InputError, SimulationError
 from epiloom.model.divided import Divided, wholes
@@ -46,7 +47,7 @@ def simulate(
         times: When to report, in days after time 0. They must rise.
         parameters: Values for parameters or initial amounts. Arrays are read side by side, one `set` each.
         outputs: Species, variables, or actions for their firings since the previous time. Default: every species.
-        method: "ode" for the differential equations, by Dormand and Prince (1980) or a Rosenbrock method if they are
+        method: "ode" for the differential equations, by Tsitouras (2011) or a Rosenbrock method if they are
             stiff; "ode-explicit" or "ode-stiff" to choose; "ssa" for the exact method of Gillespie (1977); or "tau" for
             tau-leaping.
         runs: How many stochastic runs of each set.
@@ -102,13 +103,8 @@ def simulate(
 
     attrs: dict[str, Any] = {"method": method, **({"seed": int(seed)} if simulator.counted else {})}
     attrs |= report_troubles(found, swept)
-    dims = (*sizes, "time")
-    arrays = {
-        name: (dims, values.reshape(*sizes.values(), -1)) for name, values in zip(names, found.values, strict=True)
-    }
-    coords: dict[str, Any] = {"time": grid, **{dim: np.arange(size) for dim, size in sizes.items()}}
-    coords |= {name: ("set", value) for name, value in swept.items() if name not in arrays and name not in coords}
-    dataset = xr.Dataset(arrays, coords, attrs)
+    axes = {**{dim: np.arange(size) for dim, size in sizes.items()}, "time": grid}
+    dataset = labelled(dict(zip(names, found.values, strict=True)), axes, swept, attrs)
     return divided.gathered(dataset) if divided else dataset
 
 

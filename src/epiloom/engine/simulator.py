@@ -291,13 +291,13 @@ class _Task:
 
     def result(self, blocks: list[Integers], reduced: list[Floats | None]) -> Trajectories:
         failed = (self.statuses != FINE).reshape(-1, self.runs).any(axis=1)
-        spoilt = np.repeat(failed, self.runs)
         values: Floats = self.values
         if self.reduce:
             rows = np.concatenate([block for block in reduced if block is not None])
             values = np.empty(rows.shape)
             values[np.concatenate(blocks)] = rows
-        (values if self.reduce else values.swapaxes(0, 1))[spoilt] = np.nan
+        if failed.any():
+            (values if self.reduce else values.swapaxes(0, 1))[np.repeat(failed, self.runs)] = np.nan
         first_trouble = {job // self.runs: job for job in sorted(self.troubles, reverse=True)}
         went_negative = np.zeros(len(failed), dtype=bool)
         went_negative[list(first_trouble)] = True

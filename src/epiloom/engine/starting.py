@@ -1,6 +1,7 @@
 """The first state of each parameter set, and why a set cannot start."""
 
 import functools
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -57,16 +58,22 @@ class Starter:
         """One row for each of `count` runs, and the reason for each that cannot start."""
         if self.lags and start and start.time > 0:
             raise delay_error()
-        states = np.zeros((count, self.size))
-        for name, row in self.rows.items():
-            states[:, row] = start.states[name] if start and name in start.states else at_start[name]
+        amounts = [start.states[name] if start and name in start.states else at_start[name] for name in self.rows]
+        alike = all(np.ndim(amount) == 0 for amount in amounts)  # as in most sweeps; one check then serves all
+        states = np.zeros((1 if alike else count, self.size))
+        for row, amount in zip(self.rows.values(), amounts, strict=True):
+            states[:, row] = amount
         wrong_amounts = self._check_amounts(states[:, : len(self.model.initial)])
+        if alike:
+            states = states.repeat(count, axis=0)
+            wrong_amounts = dict.fromkeys(range(count), wrong_amounts[0]) if wrong_amounts else {}
         for row, quiet in enumerate(self._quiet_events(states, at_start, start), self.size - len(self.model.events)):
             states[:, row] = quiet
         refused: dict[int, Diagnostic] = {}
         for name in self._constants:
-            if not np.isfinite(at_start[name]).all():
-                values = np.broadcast_to(at_start[name], count)
+            value = at_start[name]
+            if not (math.isfinite(value) if isinstance(value, float) else np.isfinite(value).all()):
+                values = np.broadcast_to(value, count)
                 for index in np.flatnonzero(~np.isfinite(values)):
                     hint = "look for a division by zero, or a root or logarithm of a negative value"
                     refused.setdefault(int(index), Diagnostic(f"the parameter '{name}' is {values[index]}", hint))

@@ -15,16 +15,17 @@ FrameRows = Mapping[Node, int]
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Writes each of `results` to its row of `out`."""
+    """Writes each of `results` to its row of `out`. If it `fuses`, a product and a sum may share one rounding."""
 
     results: Sequence[Node]
+    fuses: bool = False
 
     @property
     def roots(self) -> list[Node]:
         return list(self.results)
 
     def body(self, rows: FrameRows, lanes: int) -> Instructions:
-        code = Instructions(min(lanes, vector_width()))
+        code = Instructions(min(lanes, vector_width()), self.fuses)
         code.lines += ["entry:", "br label %lanes", "lanes:", "%lane = phi i64 [0, %entry], [%following, %lanes]"]
         bases = [code.address(name, "%lane") for name in ("%frame", "%state", "%out")]
         translator = _translator(code, rows, lanes, bases[0], bases[1])

@@ -8,8 +8,8 @@ Operand = str | float
 class Instructions:
     """The body of one function. Each method appends an instruction and returns the name of its result."""
 
-    def __init__(self, width: int) -> None:
-        self.width = width
+    def __init__(self, width: int, fuses: bool = False) -> None:
+        self.width, self._fuses = width, fuses
         self.lines: list[str] = []
         self.declarations: dict[str, None] = {}
         self.real, self.whole, self.flag = (self._type(element) for element in ("double", "i64", "i1"))
@@ -34,7 +34,8 @@ class Instructions:
         return bits if self.width == 1 else f"splat (double {bits})"
 
     def arithmetic(self, op: str, left: Operand, right: Operand) -> str:
-        return self.emit(f"{op} {self.real} {self.operand(left)}, {self.operand(right)}")
+        flag = " contract" if self._fuses and op in ("fadd", "fmul") else ""
+        return self.emit(f"{op}{flag} {self.real} {self.operand(left)}, {self.operand(right)}")
 
     def compare(self, test: str, left: Operand, right: Operand) -> str:
         return self.arithmetic(f"fcmp {test}", left, right)

@@ -39,7 +39,7 @@ class Program:
         """One row for each parameter set, or a single row if the sets all agree."""
         values = compute(self._steps, lambda leaf: evaluate(leaf.key, at_start))
         columns = [values[node] for node in self.constants]
-        table = np.empty((max(map(np.size, columns), default=1), len(columns)))
+        table = np.empty((max((getattr(column, "size", 1) for column in columns), default=1), len(columns)))
         for index, column in enumerate(columns):
             table[:, index] = column
         return table

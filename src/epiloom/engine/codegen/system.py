@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Mapping, Sequence
 
-from epiloom.engine.codegen.graph import Graph, Node, reachable
+from epiloom.engine.codegen.graph import SWITCHES, Graph, Node, reachable
 from epiloom.model.arithmetic import MAX_FACTORIAL, delay_error
 from epiloom.model.delays import lags_of
 from epiloom.model.expressions import Call, Expr, Name, Number, names_in
@@ -86,6 +86,20 @@ class System:
     def watches_state(self) -> bool:
         """Whether a trigger can change between the jumps in time that are known beforehand."""
         return any(trigger.dynamic for trigger in self.triggers(self.state))
+
+    @functools.cached_property
+    def margins(self) -> list[Node]:
+        """Left minus right, for each comparison in a trigger whose sides move with the state and do not jump."""
+        jumping: set[Node] = set()
+        found = []
+        for node in reachable(self.triggers(self.state)):
+            moves = node.dynamic and (node.smooth or node.rows % (1 << self.moving_rows) > 0)
+            if not jumping.isdisjoint(node.args):
+                jumping.add(node)
+            elif moves and node.op in SWITCHES:
+                jumping.add(node)
+                found += [node.args[0] - node.args[1]] if node.op != "floor" else []
+        return list(dict.fromkeys(found))
 
     @functools.cached_property
     def varies_smoothly(self) -> bool:

@@ -11,7 +11,8 @@ import numpy as np
 
 from epiloom.engine.frame import ACTIVE, FAULT, FIRST_CONSTANT, HORIZON, NOISE_UNTIL, TIME, WIDTH
 from epiloom.engine.kernels.draws import Generators, seed_lane
-from epiloom.engine.kernels.native import Floats, Integers, call, part, read_shared
+from epiloom.engine.kernels.lanes import lowest_bit
+from epiloom.engine.kernels.native import Floats, Integers, call, item, part, read_shared
 
 FINE, STALLED, TOO_MANY_STEPS, STIFF, BAD_RATE, ENDLESS_EVENTS, BAD_EVENT, ABANDONED, FORGOTTEN = range(9)
 MAX_CASCADE = 1000
@@ -74,17 +75,17 @@ def attend(batch: Batch, work: Work, stop_at_outputs: bool, under_way: int) -> b
 
     Python compiles the condition of a `while` twice, so callers keep this large part out of it.
     """
-    lanes = len(work.job)
+    due = ~under_way & (1 << len(work.job)) - 1
     while not read_shared(batch.stop, 0):
-        for lane in range(lanes):
-            if not under_way >> lane & 1:
-                _prepare(batch, work, lane)
+        left = due
+        while left:
+            _prepare(batch, work, lowest_bit(left))
+            left &= left - 1
         if work.events:
             _fire_events(batch, work)
-        busy, vacant = under_way != 0, False
-        for lane in range(lanes):
-            if under_way >> lane & 1:
-                continue
+        busy, vacant, left = under_way != 0, False, due
+        while left:
+            lane, left = lowest_bit(left), left & (left - 1)
             if work.job[lane] != _IDLE:
                 _record(batch, work, lane, stop_at_outputs)
             busy |= work.job[lane] != _IDLE
@@ -102,11 +103,10 @@ def is_active(work: Work, lane: int) -> bool:
 @part
 def steps_left(batch: Batch, work: Work) -> int:
     """How many steps all lanes may take together before `attend` must look at them again."""
-    budget = _STEPS_BETWEEN_CHECKS // len(work.state) + 1
+    most = 0
     for lane in range(len(work.job)):
-        if work.job[lane] != _IDLE:
-            budget = min(budget, batch.max_steps - work.steps[lane])
-    return budget
+        most = max(most, item(work.steps, lane) * (item(work.job, lane) != _IDLE))
+    return min(_STEPS_BETWEEN_CHECKS // len(work.state) + 1, batch.max_steps - most)
 
 
 @part

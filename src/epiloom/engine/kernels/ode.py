@@ -3,7 +3,7 @@
 import math
 
 from epiloom.engine.frame import ACTIVE, HORIZON, TIME, WIDTH
-from epiloom.engine.kernels import dormand_prince, rosenbrock
+from epiloom.engine.kernels import rosenbrock, tsitouras
 from epiloom.engine.kernels.batch import (
     STALLED,
     STIFF,
@@ -35,6 +35,7 @@ from epiloom.engine.kernels.lanes import (
 )
 from epiloom.engine.kernels.native import Floats, call, entry, item, part, prefetch, read_shared, set_item
 from epiloom.engine.kernels.stepping import Stepping, on_curve
+from epiloom.engine.kernels.triggers import Watch, first_change
 
 # Rows of `Stepping.notes`.
 _BEGIN, _PER_TIME, _NEXT_OUTPUT, _STUCK, _STIFFNESS, _CUT, NOTES = range(7)
@@ -42,38 +43,41 @@ _BEGIN, _PER_TIME, _NEXT_OUTPUT, _STUCK, _STIFFNESS, _CUT, NOTES = range(7)
 NEGATIVE = -1e-5  # Below this, a rate or amount is negative by more than rounding.
 _TOLERANCES_BELOW_ZERO = 10.0  # A loose absolute tolerance lets the solver itself stray this far.
 _FLOW_SLACK = 10.0  # A flow's error is judged against one step's share of it, which is stricter than for an amount.
-_EVENT_SAMPLES = 4
-_BISECTIONS = 48
 _AHEAD, _CACHE_LINE = 48, 8  # numbers. The processor does not foresee writing to so many places in turn.
 
 
 @entry
-def integrate(batch: Batch, work: Work, ode: Stepping, matrix: rosenbrock.Matrix | None, past: History | None) -> None:
-    """Run every job: by the explicit method, or with a matrix by the stiff one."""
+def integrate(
+    batch: Batch, work: Work, ode: Stepping, matrix: rosenbrock.Matrix | None, past: History | None, watch: Watch | None
+) -> None:
+    """Run every job: by the explicit method, or with a matrix by the stiff one. What is None is not compiled."""
     under_way = 0
     while True:
         if not attend(batch, work, False, under_way):
             return
-        _resume(batch, work, ode, past)
+        _resume(batch, work, ode, past, ~under_way & (1 << LANES) - 1)
         budget, steps = steps_left(batch, work), 0
         well = True
         while well:
             steps += 1
-            well = _step(batch, work, ode, matrix, past) and steps < budget and not read_shared(batch.stop, 0)
+            well = _step(batch, work, ode, matrix, past, watch) and steps < budget and not read_shared(batch.stop, 0)
         count_steps(work, steps)
         left = (load(work.frame, HORIZON) - load(work.frame, TIME)) * load(work.frame, ACTIVE)
         under_way = lanes_less(0.0, left) if steps < budget and not work.events else 0
 
 
 @part
-def _resume(batch: Batch, work: Work, ode: Stepping, past: History | None) -> None:
-    """After `attend`, a lane may have new rates, a new state or a new job."""
+def _resume(batch: Batch, work: Work, ode: Stepping, past: History | None, attended: int) -> None:
+    """The lanes whose bits are set may have new rates, a new state or a new job."""
     for row in range(work.moving_rows, len(work.state)):
         store(ode.stage, row, load(work.state, row))
         store(ode.trial, row, load(work.state, row))
-    for lane in range(LANES):
-        ode.notes[_NEXT_OUTPUT, lane] = item(ode.times, max(work.next_output[lane], 0))
-        ode.notes[_STIFFNESS, lane] *= work.steps[lane] > 0
+    while attended:
+        lane, attended = lowest_bit(attended), attended & (attended - 1)
+        set_item(ode.slots, lane, item(batch.slots, max(item(work.job, lane), 0)))
+        set_item(ode.notes, _NEXT_OUTPUT * LANES + lane, item(ode.times, max(item(work.next_output, lane), 0)))
+        if item(work.steps, lane) <= 0:
+            set_item(ode.notes, _STIFFNESS * LANES + lane, 0.0)
     if past is not None:
         resume(batch, work, past)
         recall(past, work.state, load(work.frame, TIME))
@@ -81,7 +85,9 @@ def _resume(batch: Batch, work: Work, ode: Stepping, past: History | None) -> No
 
 
 @part
-def _step(batch: Batch, work: Work, ode: Stepping, matrix: rosenbrock.Matrix | None, past: History | None) -> bool:
+def _step(
+    batch: Batch, work: Work, ode: Stepping, matrix: rosenbrock.Matrix | None, past: History | None, watch: Watch | None
+) -> bool:
     """One attempt in every lane. False when some lane needs attention."""
     time, horizon = load(work.frame, TIME), load(work.frame, HORIZON)
     proposal = smaller(load(work.frame, WIDTH), ode.max_width)
@@ -90,24 +96,25 @@ def _step(batch: Batch, work: Work, ode: Stepping, matrix: rosenbrock.Matrix | N
     end = if_less(time + proposal * 1.01, horizon, time + proposal, horizon)
     width = if_less(0.0, load(work.frame, ACTIVE), larger(end - time, 1e-300), 0.0)
     if matrix is None:
-        _note_stiffness(ode, dormand_prince.attempt(work, ode, past, time, width, end), (horizon - time) / width)
-        exponent = dormand_prince.ERROR_EXPONENT
+        tsitouras.attempt(work, ode, past, time, width, end)
+        _note_stiffness(work, ode, width, horizon - time)
+        exponent = tsitouras.ERROR_EXPONENT
     else:
         rosenbrock.attempt(work, ode, matrix, time, width, end)
         exponent = rosenbrock.ERROR_EXPONENT
     accepted = _judge(work, ode, time, width, proposal, exponent)
 
-    every_row = ode.watches_state or past is not None
+    every_row = watch is not None or past is not None
     for index in range(work.moving_rows if every_row else len(batch.recorded)):
         row = index if every_row else batch.recorded[index]
         if row >= work.moving_rows:
             continue
         if matrix is None:
-            dormand_prince.fit_curve(work, ode, row, width)
+            tsitouras.fit_curve(work, ode, row, width)
         else:
             rosenbrock.fit_curve(work, ode, matrix, row)
-    if ode.watches_state:
-        end = _cut_at_event(work, ode, accepted, time, width, end)
+    if watch is not None:
+        end = _cut_at_event(work, ode, watch, accepted, time, width, end)
     store(work.frame, TIME, if_less(0.0, accepted, end, time))
     store(ode.notes, _BEGIN, time)
     store(ode.notes, _PER_TIME, 1.0 / width)
@@ -160,9 +167,11 @@ def _judge(work: Work, ode: Stepping, time: Lanes, width: Lanes, proposal: Lanes
 
 
 @part
-def _note_stiffness(ode: Stepping, squared_eigenvalue: Lanes, steps_ahead: Lanes) -> None:
+def _note_stiffness(work: Work, ode: Stepping, width: Lanes, time_ahead: Lanes) -> None:
     """Keep a fading count of the steps that stability rather than accuracy held back, with many more to come."""
-    held_back = if_less(1000.0, steps_ahead, if_less(2.0**2, squared_eigenvalue, 1.0, 0.0), 0.0)
+    held_back = if_less(width * 1000.0, time_ahead, load(work.frame, ACTIVE), 0.0)
+    if lanes_less(0.0, held_back):
+        held_back = if_less(2.0**2, tsitouras.squared_eigenvalue(work, ode, width), held_back, 0.0)
     store(ode.notes, _STIFFNESS, 0.97 * load(ode.notes, _STIFFNESS) + held_back)
 
 
@@ -186,32 +195,37 @@ def _all_is_well(batch: Batch, work: Work, ode: Stepping) -> bool:
 
 @part
 def _write_outputs(batch: Batch, work: Work, ode: Stepping, due: int) -> None:
-    """Record the times inside the step, for the lanes whose bits are set. One exactly at its end waits for events."""
+    """Record the times inside the step, for the lanes whose bits are set. One exactly at its end waits for events.
+
+    Each pass writes one vector for each lane. A loop for each lane would end where the processor cannot foresee.
+    """
     outputs, slots, times = batch.out.shape
     term = ode.curve.shape[1] * LANES
-    for output in range(outputs):
-        row, left = batch.recorded[output], due
-        while left:
-            lane, left = lowest_bit(left), left & (left - 1)
-            index, end = item(work.next_output, lane), item(work.frame, TIME * LANES + lane)
-            begin, per_time = item(ode.notes, _BEGIN * LANES + lane), item(ode.notes, _PER_TIME * LANES + lane)
-            first, place = (output * slots + item(batch.slots, item(work.job, lane))) * times, row * LANES + lane
-            start, rise, a = item(work.state, place), item(ode.curve, place), item(ode.curve, place + term)
-            b, c = item(ode.curve, place + 2 * term), item(ode.curve, place + 3 * term)
-            earliest, inside = index, LANES
-            while inside == LANES:
+    while due and outputs:
+        again = 0
+        for output in range(outputs):
+            row, left = batch.recorded[output], due
+            while left:
+                lane, left = lowest_bit(left), left & (left - 1)
+                index, end = item(work.next_output, lane), item(work.frame, TIME * LANES + lane)
+                first, place = (output * slots + item(ode.slots, lane)) * times + index, row * LANES + lane
                 ahead = load_run(ode.times, index)
-                values = on_curve(start, rise, a, b, c, (ahead - begin) * per_time)
-                store_run_where_less(batch.out, first + index, values, ahead, end)
-                prefetch(batch.out, first + index + _AHEAD)
-                prefetch(batch.out, first + index + _AHEAD + _CACHE_LINE)
+                share = (ahead - item(ode.notes, _BEGIN * LANES + lane)) * item(ode.notes, _PER_TIME * LANES + lane)
+                start, a, b = item(work.state, place), item(ode.curve, place), item(ode.curve, place + term)
+                c, d = item(ode.curve, place + 2 * term), item(ode.curve, place + 3 * term)
+                store_run_where_less(batch.out, first, on_curve(start, a, b, c, d, share), ahead, end)
+                prefetch(batch.out, first + _AHEAD)
+                prefetch(batch.out, first + _AHEAD + _CACHE_LINE)
                 inside = count_less(ahead, end)
-                index += inside
-            if work.species_rows <= row < work.moving_rows:
-                ode.trial[row, lane] -= _as_differences(batch.out, first + earliest, first + index)
-            if output == outputs - 1:
-                set_item(work.next_output, lane, index)
-                set_item(ode.notes, _NEXT_OUTPUT * LANES + lane, item(ode.times, index))
+                if work.species_rows <= row < work.moving_rows:
+                    counted = _as_differences(batch.out, first, first + inside)
+                    set_item(work.state, place, start - counted)
+                    set_item(ode.trial, place, item(ode.trial, place) - counted)
+                if output == outputs - 1:
+                    set_item(work.next_output, lane, index + inside)
+                    set_item(ode.notes, _NEXT_OUTPUT * LANES + lane, item(ode.times, index + inside))
+                    again |= (inside == LANES) << lane
+        due = again
 
 
 @part
@@ -226,33 +240,12 @@ def _as_differences(out: Floats, first: int, end: int) -> float:
 
 
 @part
-def _triggered_at(work: Work, ode: Stepping, time: Lanes, width: Lanes, share: Lanes) -> Lanes:
-    """Whether a trigger has changed, this far through the step. Leaves the state there in `ode.stage`."""
-    curve = ode.curve
-    for row in range(work.moving_rows):
-        bends = load(curve[1], row), load(curve[2], row), load(curve[3], row)
-        store(ode.stage, row, on_curve(load(work.state, row), load(curve[0], row), bends[0], bends[1], bends[2], share))
-    store(work.frame, TIME, time + width * share)
-    call(work.events, work.frame, ode.stage, work.spare, 0)
-    return load(work.spare, len(work.state))
-
-
-@part
-def _cut_at_event(work: Work, ode: Stepping, accepted: Lanes, time: Lanes, width: Lanes, end: Lanes) -> Lanes:
+def _cut_at_event(
+    work: Work, ode: Stepping, watch: Watch, accepted: Lanes, time: Lanes, width: Lanes, end: Lanes
+) -> Lanes:
     """End the step just after the first change of a trigger, if there is one."""
-    high = repeated(2.0)
-    for sample in range(_EVENT_SAMPLES, 0, -1):
-        share = repeated(sample / _EVENT_SAMPLES)
-        high = if_less(0.0, _triggered_at(work, ode, time, width, share), share, high)
-    cut = if_less(high, 2.0, accepted, 0.0)
-    store(ode.notes, _CUT, cut)
-    if not count_less(0.0, cut):
-        return end
-    low = high - 1 / _EVENT_SAMPLES
-    for bisection in range(_BISECTIONS + 1):
-        share = (low + high) * 0.5 if bisection < _BISECTIONS else high
-        triggered = _triggered_at(work, ode, time, width, share)
-        low, high = if_less(0.0, triggered, low, share), if_less(0.0, triggered, share, high)
+    share = first_change(work, ode, watch, accepted, time, width)
+    store(ode.notes, _CUT, if_less(1.0, share, 0.0, 1.0))
     for row in range(work.moving_rows):
-        store(ode.trial, row, if_less(0.0, cut, load(ode.stage, row), load(ode.trial, row)))
-    return if_less(0.0, cut, smaller(time + width * high, end), end)
+        store(ode.trial, row, if_less(1.0, share, load(ode.trial, row), load(ode.stage, row)))
+    return if_less(1.0, share, end, smaller(time + width * share, end))

@@ -120,7 +120,7 @@ def _stage(
     for row in range(work.moving_rows):
         store(ode.stage, row, load(work.state, row) + weighted(matrix.increments, row, a))
     store(work.frame, TIME, time)
-    call(ode.derivative, work.frame, ode.stage, ode.slopes[1], 0)
+    call(ode.inner_derivative, work.frame, ode.stage, ode.slopes[1], 0)
     for row in range(work.moving_rows):
         slope = load(ode.slopes[1], row) + width * d * load(matrix.drift, row)
         store(increment, row, _GAMMA * (width * slope + weighted(matrix.increments, row, c)))
@@ -149,6 +149,7 @@ def attempt(work: Work, ode: Stepping, matrix: Matrix, time: Lanes, width: Lanes
 
 @part
 def fit_curve(work: Work, ode: Stepping, matrix: Matrix, row: int) -> None:
-    store(ode.curve[0], row, load(ode.trial, row) - load(work.state, row))
-    store(ode.curve[1], row, weighted(matrix.increments, row, _DENSE2))
-    store(ode.curve[2], row, weighted(matrix.increments, row, _DENSE3))
+    bend, twist = weighted(matrix.increments, row, _DENSE2), weighted(matrix.increments, row, _DENSE3)
+    store(ode.curve[0], row, load(ode.trial, row) - load(work.state, row) + bend)
+    store(ode.curve[1], row, twist - bend)
+    store(ode.curve[2], row, 0.0 - twist)

@@ -14,11 +14,13 @@ from epiloom.engine.kernels.lanes import LANES
 from epiloom.engine.kernels.ode import NOTES, integrate
 from epiloom.engine.kernels.rosenbrock import Matrix
 from epiloom.engine.kernels.stepping import Stepping
+from epiloom.engine.kernels.triggers import SAMPLES, Watch
 from epiloom.engine.methods.base import Accuracy, Method
 
 _FIRST_WIDTH = 0.01
 _LEAST_STEPS = 200  # where a rate varies smoothly with time, lest long quiet steps pass over what it does
 _TRACE = 1e-100
+_COMPILED_TWICE = 100  # reactions. With more, a second, leaner derivative would delay the first result too much.
 _REMEMBERED_STEPS, _REMEMBERED_VALUES = 1000, 100_000  # the least, and the values to spend on more, in each lane
 
 
@@ -29,22 +31,30 @@ class Explicit(Method):
             rate for rate, reaction in zip(system.rates, model.reactions, strict=True) if not reaction.reversible
         ]
         amounts = [system.state[system.row[name]] for name in model.initial if name not in model.continuous]
-        derivative = Evaluation([*system.net_change(system.rates), _lowest(system, [*amounts, *one_way])])
-        lags = {"lags": Evaluation(system.lag_lengths)} if system.lags else {}
-        super().__init__(system, {"derivative": derivative, **lags, **(functions or {})}, LANES)
         self._rough = bool(system.lags and model.events) or any(
             node.dynamic and node.op in (*SWITCHES, "abs", "min", "max") for node in reachable(system.rates)
         )
+        slopes = system.net_change(system.rates)
+        own = {"derivative": Evaluation([*slopes, _lowest(system, [*amounts, *one_way])])}
+        if len(system.rates) <= _COMPILED_TWICE:
+            own["inner_derivative"] = Evaluation(slopes, fuses=not self._rough)
+        if system.lags:
+            own["lags"] = Evaluation(system.lag_lengths)
+        if system.watches_state:
+            own["margins"] = Evaluation(system.margins)
+        super().__init__(system, {**own, **(functions or {})}, LANES)
         self._seeds = _rows_that_regrow(system)
         largest = max(map(abs, model.species.values()), default=0)
         self._unit = largest if 0 < largest < 1 else 1.0
 
     def run(self, batch: Batch, accuracy: Accuracy) -> None:
-        rows = len(self.system.state)
+        rows, addresses = len(self.system.state), self.program.addresses
         coarse = accuracy.atol or accuracy.rtol * 1e-6 * self._unit
         stepping = Stepping(
-            derivative=self.program.addresses["derivative"],
+            derivative=addresses["derivative"],
+            inner_derivative=addresses.get("inner_derivative", addresses["derivative"]),
             times=np.append(batch.times, np.full(LANES, math.inf)),
+            slots=np.zeros(LANES, np.int64),
             slopes=self.rows(7, self.system.moving_rows + 1),
             stage=self.rows(rows),
             trial=self.rows(rows),
@@ -56,10 +66,14 @@ class Explicit(Method):
             rtol=accuracy.rtol,
             max_width=(batch.times[-1] - batch.start) / _LEAST_STEPS if self.system.varies_smoothly else math.inf,
             rough=self._rough,
-            watches_state=self.system.watches_state,
             detects_stiffness=accuracy.detects_stiffness,
         )
-        integrate(batch, self.work(_FIRST_WIDTH), stepping, self.matrix(), self._history())
+        integrate(batch, self.work(_FIRST_WIDTH), stepping, self.matrix(), self._history(), self._watch())
+
+    def _watch(self) -> Watch | None:
+        if not self.system.watches_state:
+            return None
+        return Watch(self.program.addresses["margins"], self.rows(SAMPLES + 1, len(self.system.margins)))
 
     def _history(self) -> History | None:
         system, count = self.system, len(self.system.lags)
