@@ -5,12 +5,15 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import special, stats
+from scipy import special
 
 Floats = NDArray[np.float64]
 
 _TAIL = 1e-7  # the share of an unbounded prior that is cut off at each end
+_REACH = -float(special.ndtri(_TAIL))  # the same cut, in standard deviations of a normal prior
+_LEAST = 1e-100  # keeps a positive value off 0, where its density may be infinite
 _LOG_SPAN = 20  # A positive range whose ends differ by this factor is searched on a log scale.
 _QUANTILE_CELLS = 20_000  # of the grid on which a distribution function is inverted
 
@@ -72,7 +75,7 @@ def log_uniform(low: float, high: float) -> Prior:
 
 def normal(mean: float, sd: float, low: float, high: float) -> Prior:
     written = _written("normal", low, high, mean=mean, sd=sd)
-    return _cut(stats.norm(mean, sd), low, high, written, lambda x: -0.5 * ((x - mean) / sd) ** 2)
+    return _cut((mean - _REACH * sd, mean + _REACH * sd), low, high, written, lambda x: -0.5 * ((x - mean) / sd) ** 2)
 
 
 def log_normal(meanlog: float, sdlog: float, low: float, high: float) -> Prior:
@@ -80,19 +83,22 @@ def log_normal(meanlog: float, sdlog: float, low: float, high: float) -> Prior:
         return np.asarray(-0.5 * ((np.log(x) - meanlog) / sdlog) ** 2 - np.log(x))
 
     written = _written("log-normal", low, high, meanlog=meanlog, sdlog=sdlog)
-    return _cut(stats.lognorm(sdlog, scale=np.exp(meanlog)), low, high, written, shape)
+    with np.errstate(over="ignore"):
+        return _cut(np.exp([meanlog - _REACH * sdlog, meanlog + _REACH * sdlog]) + _LEAST, low, high, written, shape)
 
 
 def beta(a: float, b: float, low: float, high: float) -> Prior:
     def shape(x: Floats) -> Floats:
         return np.asarray(special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x))
 
-    return _cut(stats.beta(a, b), low, min(high, 1 - 1e-12), _written("beta", low, high, a=a, b=b), shape)
+    ends = special.betaincinv(a, b, _TAIL) + _LEAST, special.betainccinv(a, b, _TAIL)
+    return _cut(ends, low, min(high, 1 - 1e-12), _written("beta", low, high, a=a, b=b), shape)
 
 
 def gamma(shape: float, rate: float, low: float, high: float) -> Prior:
     written = _written("gamma", low, high, shape=shape, rate=rate)
-    return _cut(stats.gamma(shape, scale=1 / rate), low, high, written, lambda x: (shape - 1) * np.log(x) - rate * x)
+    ends = special.gammaincinv(shape, _TAIL) / rate + _LEAST, special.gammainccinv(shape, _TAIL) / rate
+    return _cut(ends, low, high, written, lambda x: (shape - 1) * np.log(x) - rate * x)
 
 
 def from_scipy(law: Any) -> Prior:
@@ -104,8 +110,8 @@ def from_scipy(law: Any) -> Prior:
         return uniform(float(low), float(high))
     args, named = [float(value) for value in law.args], {key: float(value) for key, value in law.kwds.items()}
     arguments = ", ".join([*(f"{value:g}" for value in args), *(f"{key} {value:g}" for key, value in named.items())])
-    prior = _cut(law, -np.inf, np.inf, {"prior": name}, law.logpdf)
-    is_scipys_own = type(getattr(stats, name, None)) is type(law.dist)
+    prior = _cut((max(law.ppf(_TAIL), low + _LEAST), law.isf(_TAIL)), -np.inf, np.inf, {"prior": name}, law.logpdf)
+    is_scipys_own = type(getattr(scipy.stats, name, None)) is type(law.dist)
     written = {"scipy": name, "args": args, "named": named} if is_scipys_own else None
     return replace(prior, description=f"{name}({arguments})", written=written)
 
@@ -115,8 +121,9 @@ def _written(kind: str, low: float, high: float, **numbers: float) -> dict[str, 
     return {"prior": kind, **numbers, **ends}
 
 
-def _cut(law: Any, low: float, high: float, written: Mapping[str, Any], shape: Callable[[Floats], Floats]) -> Prior:
-    first, last = max(low, float(law.ppf(_TAIL)), law.support()[0] + 1e-100), min(high, float(law.isf(_TAIL)))
+def _cut(ends: Any, low: float, high: float, written: Mapping[str, Any], shape: Callable[[Floats], Floats]) -> Prior:
+    """`ends` are the quantiles that leave out the tails."""
+    first, last = max(low, float(ends[0])), min(high, float(ends[1]))
     if not first < last < np.inf:
         raise ValueError("this prior leaves no values to choose from; check its numbers, and low and high")
     numbers = [f"{key} {value:g}" for key, value in written.items() if key not in ("prior", "low", "high")]

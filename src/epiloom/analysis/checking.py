@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from epiloom.analysis.sampling import Sample
 from epiloom.engine.simulate import check_options, checked_parameters, report_troubles
@@ -118,7 +118,7 @@ def estimate(
         raise SimulationError(reason.message, reason.hint)
     report_troubles(found, swept)
     holds = (found.values != 0) != (when == "always")
-    interval = stats.binomtest(int(holds.sum()), holds.size).proportion_ci()
+    interval = scipy.stats.binomtest(int(holds.sum()), holds.size).proportion_ci()
     return Probability(
         float(holds.mean()), float(interval.low), float(interval.high), holds.size, condition, when, after, until
     )

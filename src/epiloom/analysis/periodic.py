@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from epiloom.durations import YEAR
 from epiloom.engine.kernels.native import Floats
@@ -49,7 +49,7 @@ def periodic_threshold(arising: Floats, leaving: Floats, period: float, guess: f
     centre = np.log(guess)
     for reach in (0.05, 0.5, 3.0, 12.0):
         if growth(centre - reach) >= 0 >= growth(centre + reach):
-            return float(np.exp(optimize.brentq(growth, centre - reach, centre + reach, xtol=1e-7)))
+            return float(np.exp(scipy.optimize.brentq(growth, centre - reach, centre + reach, xtol=1e-7)))
     return np.nan
 
 

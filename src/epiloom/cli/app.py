@@ -1,5 +1,6 @@
 """Assembles the commands, and turns failures into messages and exit statuses."""
 
+import atexit
 import gc
 import importlib
 import os
@@ -24,6 +25,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. The status is 0 for success, 2 for a fault in the input, and 1 otherwise."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # Nor need it search them on the way out.
     try:
         with warnings.catch_warnings(), showing_progress(progress_bar):
             warnings.simplefilter("always", EpiloomWarning)

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from epiloom.autocorrelation import lagged_products, summed_both_ways
 from epiloom.engine.kernels.native import Floats
@@ -132,7 +133,9 @@ def estimates_from(objective: Objective, points: Floats, chains: Chains | None =
 def _split_scores(draws: Floats) -> Floats:
     half = draws.shape[1] // 2
     halves = np.concatenate([draws[:, :half], draws[:, -half:]])
-    return np.asarray(special.ndtri((stats.rankdata(halves).reshape(halves.shape) - 0.375) / (halves.size + 0.25)))
+    return np.asarray(
+        special.ndtri((scipy.stats.rankdata(halves).reshape(halves.shape) - 0.375) / (halves.size + 0.25))
+    )
 
 
 def _variances(scores: Floats) -> tuple[float, float]:

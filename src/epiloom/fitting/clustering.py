@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from epiloom.engine.kernels.native import Floats
 from epiloom.fitting.averaged import AveragedObjective
@@ -102,7 +102,7 @@ def calibrate(
     scale = noise_scale(objective, runs, int(scores.argmax()))
     choices = choose(algorithms, runs.means, objective.counts, scale, seed, "Clustering")
     chosen = winner(choices, scores)
-    margin = float(stats.chi2.ppf(0.95, sum(grid.high > grid.low for grid in grids.values())) / 2)
+    margin = float(scipy.stats.chi2.ppf(0.95, sum(grid.high > grid.low for grid in grids.values())) / 2)
 
     best, score, rounds = runs.take(np.array([chosen])), float(scores[chosen]), list[Round]()
     finest = np.array([(resolution or {}).get(name, RESOLUTION) for name in grids])

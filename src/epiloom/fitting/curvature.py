@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from epiloom.engine.kernels.native import Floats
 from epiloom.fitting.goodness import misfit
@@ -55,7 +55,7 @@ def _few_counts(objective: Objective, best: Floats) -> float:
     telling = sum(int((means[0, one.seen] >= (1 if one.noise.whole else -np.inf)).sum()) for one, means in pairs)
     spent = len(best) - len(scatters)
     free = max(telling - spent, 2)
-    return float((free + spent) * np.log1p(stats.f.ppf(0.95, 1, free) / free) / stats.chi2.ppf(0.95, 1))
+    return float((free + spent) * np.log1p(special.fdtri(1, free, 0.95) / free) / special.chdtri(1, 0.05))
 
 
 def _long_run_variances(terms: Floats, correlated: bool) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from epiloom.durations import YEAR
 from epiloom.engine.kernels.native import Floats
@@ -26,7 +26,7 @@ def series_fits(objective: Objective, best: Floats, draws: Floats, generator: np
         objective.series, objective.predictive(best[None]), objective.predictive(draws), strict=True
     ):
         picks = generator.choice(np.flatnonzero(~np.isnan(drawn.mean).any(axis=1)), _BAND_SAMPLES)
-        samples = drawn.series.law(drawn.mean[picks], drawn.scatter[picks]).rvs(random_state=generator)
+        samples = drawn.series.draw(drawn.mean[picks], drawn.scatter[picks], generator)
         found = series_fit(one, objective.observed.calendar, at_best.mean[0], samples, _residuals(at_best))
         fits.append(replace(found, outliers=np.flatnonzero(at_best.outlier[0] > _OUTLIER).tolist()))
     return fits
@@ -43,7 +43,7 @@ def sampled_fit(
 ) -> SeriesFit:
     """For a stochastic model, where only simulated counts (sample, period) show the spread."""
     rank = ((samples < one.counts).sum(axis=0) + (samples == one.counts).sum(axis=0) / 2 + 0.5) / (len(samples) + 1)
-    residuals = np.where(np.isnan(one.counts), np.nan, stats.norm.ppf(rank))
+    residuals = np.where(np.isnan(one.counts), np.nan, special.ndtri(rank))
     residuals[list(outliers)] = np.nan
     return replace(series_fit(one, calendar, expected, samples, residuals), outliers=outliers)
 
@@ -105,8 +105,8 @@ def misfit(objective: Objective, best: Floats) -> Misfit:
         if not isinstance(one.scatter, str):
             squares += residuals[~np.isnan(residuals)].tolist()
     statistic = products / np.sqrt(max(pairs, 1))
-    spread = stats.chi2.sf(np.sum(np.square(squares)), max(len(squares), 1))
-    return Misfit(correlated=bool(stats.norm.sf(statistic) < _SIGNIFICANCE), overdispersed=bool(spread < _SIGNIFICANCE))
+    spread = special.chdtrc(max(len(squares), 1), np.sum(np.square(squares)))
+    return Misfit(correlated=bool(special.ndtr(-statistic) < _SIGNIFICANCE), overdispersed=bool(spread < _SIGNIFICANCE))
 
 
 def predicted_misfit(fits: Sequence[SeriesFit]) -> Misfit:
@@ -117,4 +117,4 @@ def predicted_misfit(fits: Sequence[SeriesFit]) -> Misfit:
         if not np.isnan(correlation := autocorrelation(residuals)):
             count = int((~np.isnan(residuals[:-1] + residuals[1:])).sum())
             pairs, products = pairs + count, products + count * correlation
-    return Misfit(correlated=bool(stats.norm.sf(products / np.sqrt(max(pairs, 1))) < _SIGNIFICANCE))
+    return Misfit(correlated=bool(special.ndtr(-products / np.sqrt(max(pairs, 1))) < _SIGNIFICANCE))

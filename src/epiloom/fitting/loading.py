@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy import stats
 
 from epiloom.errors import Diagnostic, InputError
 from epiloom.files import PathLike, read_text
@@ -82,7 +82,7 @@ def _prior(written: Mapping[str, Any]) -> Prior:
         found = quantity_or_grid(written)
         assert isinstance(found, Prior)
         return found
-    if not isinstance(family := getattr(stats, written["scipy"]), stats.rv_continuous):
+    if not isinstance(family := getattr(scipy.stats, written["scipy"]), scipy.stats.rv_continuous):
         raise TypeError("not a distribution")
     return from_scipy(family(*written["args"], **written["named"]))
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import qmc
 
 from epiloom.engine.kernels.native import Floats
 from epiloom.errors import StudyError
@@ -15,7 +14,7 @@ from epiloom.fitting.polish import MANY_BLOCKS, best_of_each_block, polish
 from epiloom.fitting.records import SAME_OPTIMUM
 from epiloom.fitting.search import search
 from epiloom.parallel import progress
-from epiloom.random import derive_seed, stream
+from epiloom.random import derive_seed, latin_hypercube, stream
 
 MAX_SEARCHED = 100  # unknowns at once; the search's cost grows with their square
 _MOST_ATTEMPTS = 3  # times the number of starts asked for, while only one has found the best
@@ -111,8 +110,8 @@ def _place_by_place(objective: Objective, effort: Effort, seed: int, guess: Floa
     looks = max(_LOOKS, round(_LOOKS * own * effort.search))
     with progress("Fitting each place") as advance:
         for attempt in range(1 + _MOST_ATTEMPTS):
-            sampler = qmc.LatinHypercube(blocks.width, seed=stream(seed, "places", attempt))
-            spread = np.array([sampler.random(looks)[:, blocks.probes] for _ in range(effort.starts)])
+            generator = stream(seed, "places", attempt)
+            spread = [latin_hypercube(looks, blocks.width, generator)[:, blocks.probes] for _ in range(effort.starts)]
             starts = best_of_each_block(rough, np.where(shared, best, spread))
             climbed, _ = polish(objective, starts, np.tile(shared, (len(starts), 1)), tolerance=0.01, steps=15)
             start = best_of_each_block(objective, np.vstack([climbed, best])[None])

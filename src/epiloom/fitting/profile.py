@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from epiloom.engine.kernels.native import Floats
 from epiloom.fitting.curvature import Curvature
@@ -18,7 +18,7 @@ from epiloom.fitting.polish import RANGE_PRECISION, Mask, polish, slopes_at
 from epiloom.fitting.records import Estimate, Profile, Verdict
 from epiloom.parallel import progress
 
-Z95 = float(stats.norm.ppf(0.975))
+Z95 = float(special.ndtri(0.975))
 _ROUNDS = 40
 _LONGEST_STEP = 0.2
 _ON_BOUND = 1e-4

@@ -6,10 +6,10 @@ The variant is Tanabe and Fukunaga's L-SHADE: each population learns its own ste
 from collections.abc import Callable
 
 import numpy as np
-from scipy.stats import qmc
 
 from epiloom.engine.kernels.native import Floats
 from epiloom.parallel import progress
+from epiloom.random import latin_hypercube
 
 _MEMORY = 5
 _FIRST_LOOK = 500  # A population starts as the best of this many points, or more, lest it miss a narrow peak.
@@ -42,7 +42,7 @@ class _Population:
 
     def __init__(self, dimensions: int, size: int, generator: np.random.Generator) -> None:
         self.generator = generator
-        self.points: Floats = qmc.LatinHypercube(dimensions, seed=generator).random(max(_FIRST_LOOK, 4 * size))
+        self.points: Floats = latin_hypercube(max(_FIRST_LOOK, 4 * size), dimensions, generator)
         self.scores = np.full(len(self.points), -np.inf)
         self.archive = np.empty((0, dimensions))
         self.memory = np.tile([0.5, 0.9], (_MEMORY, 1))

@@ -125,7 +125,7 @@ def _simulate(
     means, values = objective.means(points, int(generator.integers(2**62))), objective.values(points)
     samples = []
     for one, mean in zip(objective.series, means, strict=True):
-        drawn = one.law(np.nan_to_num(mean), column(one.scatter, values)).rvs(size=mean.shape, random_state=generator)
+        drawn = one.draw(np.nan_to_num(mean), column(one.scatter, values), generator)
         samples.append(np.where(np.isnan(mean), np.nan, drawn))
     return means, samples
 

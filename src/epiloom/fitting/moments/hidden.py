@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import special
-from scipy.stats import qmc
 
 from epiloom.engine.kernels.native import Floats
 from epiloom.fitting.hidden import hidden_from_paths, shown_stops
@@ -11,7 +10,7 @@ from epiloom.fitting.objective import MAX_VALUES
 from epiloom.fitting.problem import Problem
 from epiloom.fitting.records import Hidden
 from epiloom.parallel import progress
-from epiloom.random import stream
+from epiloom.random import latin_hypercube, stream
 
 _STATES = 256  # at each time; they are stratified, which puts a band's ends right to about a twentieth of its width
 _MOST_DRAWS, _FEWEST_DRAWS = 128, 16  # of the parameters; each gets an equal share of the states
@@ -43,7 +42,7 @@ def _paths(
     affordable = _AFFORDABLE / (len(objective.times) * size**3 * len(objective.observed.copies))
     draws = min(len(points), int(np.clip(affordable, _FEWEST_DRAWS, _MOST_DRAWS)))
     points, each = points[np.linspace(0, len(points) - 1, draws).astype(int)], _STATES // draws
-    uniforms = qmc.LatinHypercube(rows, seed=generator).random(draws * each)
+    uniforms = latin_hypercube(draws * each, rows, generator)
     scores = special.ndtri(uniforms).reshape(draws, 1, each, rows).swapaxes(2, 3)
     parts, kept = [], []
     tables = 6 * draws * len(objective.times) * size**2  # The smoother holds about six matrices for each stop.

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from epiloom.engine.kernels.native import Floats
 from epiloom.errors import StudyError
@@ -23,7 +23,7 @@ class Gamma(ObservationModel):
     name, scatter_name, whole = "gamma", "shape", False
 
     def law(self, mean: Floats, scatter: Any, trials: Any) -> Any:
-        return stats.gamma(scatter, scale=np.maximum(mean, LEAST_MEAN) / scatter)
+        return scipy.stats.gamma(scatter, scale=np.maximum(mean, LEAST_MEAN) / scatter)
 
 
 def moment_terms(one: Series, scatter: Any) -> tuple[Any, Any, Any, Any]:

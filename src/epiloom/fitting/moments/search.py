@@ -6,12 +6,12 @@ Talwalkar's (2016) successive halving.
 """
 
 import numpy as np
-from scipy.stats import qmc
 
 from epiloom.engine.kernels.native import Floats
 from epiloom.fitting.objective import Objective
 from epiloom.fitting.polish import polish
 from epiloom.parallel import progress
+from epiloom.random import latin_hypercube
 
 _LOOKS = 8  # points that are scored for each one that climbs
 _ROUNDS = ((4, 4), (2, 6))  # for each start: how many climb, and for how many steps
@@ -20,7 +20,7 @@ _ROUNDS = ((4, 4), (2, 6))  # for each start: how many climb, and for how many s
 def climbed(objective: Objective, starts: int, effort: float, generator: np.random.Generator) -> Floats:
     """`starts` points, each well on its way to a maximum."""
     counts = [max(starts, round(share * starts * effort)) for share, _ in _ROUNDS]
-    points = qmc.LatinHypercube(len(objective.names), seed=generator).random(_LOOKS * counts[0])
+    points = latin_hypercube(_LOOKS * counts[0], len(objective.names), generator)
     for index, prior in enumerate(objective.priors):
         if prior.typical is not None:
             points[:, index] = prior.unit(prior.typical)

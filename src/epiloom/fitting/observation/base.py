@@ -58,10 +58,19 @@ class ObservationModel(ABC):
         """The variance of each count."""
         return np.asarray(np.maximum(self.law(np.maximum(mean, LEAST_MEAN), scatter, trials).var(), LEAST_MEAN))
 
+    def draw(self, mean: Floats, scatter: Any, trials: Any, generator: np.random.Generator) -> Floats:
+        """One random count for each mean."""
+        shape = np.broadcast_shapes(*map(np.shape, (mean, scatter, trials)))
+        return np.asarray(self.law(mean, scatter, trials).rvs(size=shape, random_state=generator))
+
     def normal_scores(self, count: Floats, mean: Floats, scatter: Any, trials: Any) -> Floats:
         """Mid-quantile residuals: about standard normal if the model is right, even for small counts."""
         law = self.law(mean, scatter, trials)
         half = law.pmf(count) / 2 if self.whole else 0
-        below, above = law.cdf(count) - half, law.sf(count) + half
-        scores = np.where(below < above, special.ndtri(below), -special.ndtri(above))
-        return np.asarray(np.clip(scores, -_WORST_SCORE, _WORST_SCORE))
+        return scores_of_tails(law.cdf(count) - half, law.sf(count) + half)
+
+
+def scores_of_tails(below: Floats, above: Floats) -> Floats:
+    """From the smaller of the two, which has kept its digits."""
+    scores = np.where(below < above, special.ndtri(below), -special.ndtri(above))
+    return np.asarray(np.clip(scores, -_WORST_SCORE, _WORST_SCORE))

@@ -7,7 +7,8 @@ times (trials + dispersion) / (1 + dispersion).
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from epiloom.fitting.observation.base import ObservationModel
 from epiloom.fitting.observation.binomial import log_ways, positive_share
@@ -30,4 +31,4 @@ class BetaBinomial(ObservationModel):
 
     def law(self, mean: Floats, scatter: Any, trials: Any) -> Any:
         share = positive_share(mean, trials)
-        return stats.betabinom(np.asarray(trials, dtype=np.int64), share * scatter, (1 - share) * scatter)
+        return scipy.stats.betabinom(np.asarray(trials, dtype=np.int64), share * scatter, (1 - share) * scatter)

@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from epiloom.fitting.observation.base import LEAST_MEAN, ObservationModel
 from epiloom.priors import Floats
@@ -34,4 +35,4 @@ class Binomial(ObservationModel):
         return np.asarray(np.maximum(trials, 1) * share * (1 - share))
 
     def law(self, mean: Floats, scatter: Any, trials: Any) -> Any:
-        return stats.binom(np.asarray(trials, dtype=np.int64), positive_share(mean, trials))
+        return scipy.stats.binom(np.asarray(trials, dtype=np.int64), positive_share(mean, trials))

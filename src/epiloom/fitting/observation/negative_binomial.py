@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from epiloom.engine.densities import negative_binomial_terms
-from epiloom.fitting.observation.base import LEAST_MEAN, ObservationModel
+from epiloom.fitting.observation.base import LEAST_MEAN, ObservationModel, scores_of_tails
 from epiloom.priors import Floats, Prior
 
 # Flat in the extra noise's coefficient of variation, 1 / sqrt(dispersion), from almost none to 450%.
@@ -29,5 +30,21 @@ class NegativeBinomial(ObservationModel):
         return np.asarray(np.maximum(mean, LEAST_MEAN) + mean * mean / scatter)
 
     def law(self, mean: Floats, scatter: Any, trials: Any) -> Any:
-        chance = scatter / (scatter + np.clip(mean, LEAST_MEAN, _LARGEST_MEAN))
-        return stats.nbinom(scatter, np.minimum(chance, np.nextafter(1, 0)))
+        return scipy.stats.nbinom(scatter, _success_chance(mean, scatter))
+
+    # These two do without `law`, so that a fit with the default noise never waits for `scipy.stats` to load.
+    def draw(self, mean: Floats, scatter: Any, trials: Any, generator: np.random.Generator) -> Floats:
+        return np.asarray(generator.negative_binomial(scatter, _success_chance(mean, scatter)), dtype=float)
+
+    def normal_scores(self, count: Floats, mean: Floats, scatter: Any, trials: Any) -> Floats:
+        chance, some = _success_chance(mean, scatter), np.maximum(count, 1)
+        fewer = np.where(count == 0, 0, special.betainc(scatter, some, chance))
+        as_many = np.where(count == 0, 1, special.betaincc(scatter, some, chance))
+        no_more, more = special.betainc(scatter, count + 1, chance), special.betaincc(scatter, count + 1, chance)
+        return scores_of_tails((fewer + no_more) / 2, (as_many + more) / 2)
+
+
+def _success_chance(mean: Floats, dispersion: Any) -> Floats:
+    """The p by which NumPy and SciPy know this distribution."""
+    chance = dispersion / (dispersion + np.clip(mean, LEAST_MEAN, _LARGEST_MEAN))
+    return np.asarray(np.minimum(chance, np.nextafter(1, 0)))

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from epiloom.fitting.observation.base import ObservationModel
 from epiloom.priors import Floats, log_uniform
@@ -20,4 +20,4 @@ class Normal(ObservationModel):
         return np.asarray(np.zeros_like(mean) + scatter * scatter)
 
     def law(self, mean: Floats, scatter: Any, trials: Any) -> Any:
-        return stats.norm(mean, scatter)
+        return scipy.stats.norm(mean, scatter)

@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from epiloom.fitting.observation.base import LEAST_MEAN, ObservationModel
 from epiloom.priors import Floats
@@ -22,4 +23,4 @@ class Poisson(ObservationModel):
         return np.maximum(mean, LEAST_MEAN)
 
     def law(self, mean: Floats, scatter: Any, trials: Any) -> Any:
-        return stats.poisson(np.clip(mean, LEAST_MEAN, _LARGEST_MEAN))
+        return scipy.stats.poisson(np.clip(mean, LEAST_MEAN, _LARGEST_MEAN))

@@ -41,7 +41,7 @@ def described(
         for index, one, means in zip(own.indices, own.series, found.means, strict=True):
             # A particle that expects what cannot be, such as a share above 1, was given no weight.
             means = np.nan_to_num(np.clip(means, 0, one.trials) if one.noise.whole else means)
-            samples = one.law(means, column(one.scatter, values)).rvs(random_state=generator)
+            samples = one.draw(means, column(one.scatter, values), generator)
             outliers = _outliers(at_best, index)
             fits[index] = sampled_fit(one, objective.observed.calendar, means.mean(axis=0), samples, outliers)
         rows = np.unique(np.linspace(0, len(found.points) - 1, _STATES).astype(int))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from epiloom.engine.kernels.native import Floats
 from epiloom.fitting.choosing import objective_for
@@ -86,5 +86,5 @@ def plausible(filter_: ParticleFilter, draws: Floats, goal: float, noise: float,
     """Without the draws that fit badly, as a normal law's do where a ridge bends. `noise` is one filter's error."""
     runs = filter_.run(draws, particles, seed, "Trying the draws")
     deficits = goal - log_likelihoods(runs) - filter_.objective.penalty(draws).sum(axis=1)
-    kept = deficits < stats.chi2.ppf(_IMPLAUSIBLE, draws.shape[1]) / 2 + 2 * noise
+    kept = deficits < scipy.stats.chi2.ppf(_IMPLAUSIBLE, draws.shape[1]) / 2 + 2 * noise
     return draws[kept] if kept.sum() >= len(draws) / 10 else draws[np.argsort(deficits)[: len(draws) // 10]]

@@ -7,11 +7,11 @@ regression, and the cutoff is raised by as much as the noise makes the place of 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from epiloom.engine.kernels.native import Floats
 
-CUTOFF = float(stats.chi2.ppf(0.95, 1) / 2)  # with no Monte Carlo error
+CUTOFF = float(special.chdtri(1, 0.05) / 2)  # with no Monte Carlo error
 _SPAN = 0.75  # the share of the points in each local fit, as in the paper
 _LEAST_NEIGHBOURS = 6  # The farthest has no weight, which leaves two degrees of freedom for the noise.
 _GRID = 201

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy import signal, stats
 
 from epiloom.data.arrays import Floats
 from epiloom.data.time.calendar import as_days
@@ -78,12 +78,19 @@ def _moving_sum(values: Floats, width: int) -> Floats:
 
 def _waves(sums: Floats) -> int:
     """A wave is a peak that a dip to half its height, and beyond chance, parts from any higher one."""
-    padded = np.concatenate([[0], sums, [0]])
-    peaks, found = signal.find_peaks(padded + np.linspace(0, 1e-9, len(padded)), prominence=0)  # The slope breaks ties.
+    padded = np.concatenate([[0], sums + np.linspace(0, 1e-9, len(sums)), [0]])  # The slope breaks ties.
+    peaks = 1 + np.flatnonzero((padded[1:-1] > padded[:-2]) & (padded[1:-1] > padded[2:]))
     heights = padded[peaks]
-    dips = np.maximum(heights - found["prominences"], 0)
+    dips = np.maximum(
+        [max(_lowest_before_higher(padded[at:]), _lowest_before_higher(padded[at::-1])) for at in peaks], 0
+    )
     clear = (dips < heights / 2) & (np.sqrt(heights) - np.sqrt(dips) > _SURE_DIP)
     return max(1, int(np.sum(clear & (heights > _LEAST_WAVE * sums.max()))))
+
+
+def _lowest_before_higher(values: Floats) -> float:
+    """The lowest value before any that passes the first."""
+    return float(values[: np.argmax(values > values[0]) or None].min())
 
 
 def _is_seasonal(days: Floats, rates: Floats, step: float) -> bool:
@@ -102,4 +109,4 @@ def _has_weekdays(series: xr.DataArray) -> bool:
     shares = (counts / counts.rolling(7, center=True).sum()).dropna()
     days = [own.to_numpy() for _, own in shares.groupby(shares.index.day_of_week)]
     enough = len(days) == 7 and min(map(len, days)) >= _LEAST_WEEKS and shares.nunique() > 1
-    return bool(enough and stats.kruskal(*days).pvalue < 0.001)
+    return bool(enough and scipy.stats.kruskal(*days).pvalue < 0.001)

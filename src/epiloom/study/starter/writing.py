@@ -13,9 +13,6 @@ from epiloom.data.inspection import Description, inspect_file
 from epiloom.data.options import LinelistOptions, checked
 from epiloom.errors import DataError, InputError
 from epiloom.examples import STUDY
-from epiloom.mining.workflow.options import MiningOptions
-from epiloom.mining.workflow.prepare import prepare
-from epiloom.mining.workflow.roles import likely_outcomes
 from epiloom.study.starter.diseases import named_disease, stated_disease
 from epiloom.study.starter.modelling import MODEL, Modelling, Wishes
 from epiloom.study.starter.models import Blueprint, check_kind, starting_model
@@ -99,6 +96,11 @@ def _modelled(chosen: Chosen, wishes: Wishes, text: StudyText) -> str | None:
 
 
 def _add_mining(cases: pd.DataFrame, text: StudyText) -> None:
+    # Mining takes a second to import, which a table of counts need not wait for.
+    from epiloom.mining.workflow.options import MiningOptions
+    from epiloom.mining.workflow.prepare import prepare
+    from epiloom.mining.workflow.roles import likely_outcomes
+
     try:
         data = prepare(cases, MiningOptions())
     except DataError as error:
