@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from epiloom.discovery.candidates import DRIFT, Structure
 from epiloom.discovery.refining import Refiner
@@ -108,5 +109,5 @@ def _mixed(weighted: Sequence[tuple[float, Estimate]], prior: Prior) -> tuple[fl
         spread = np.fmax(np.where(unit < middle, middle - low, high - middle) / _NORMAL_END, 1e-9)
         return float(weights @ special.ndtr((unit - middle) / spread) / weights.sum())
 
-    first, last = (optimize.brentq(lambda unit, q=share: below(unit) - q, -9, 10) for share in (0.025, 0.975))
+    first, last = (scipy.optimize.brentq(lambda unit, q=share: below(unit) - q, -9, 10) for share in (0.025, 0.975))
     return float(prior.value(np.clip(first, 0, 1))), float(prior.value(np.clip(last, 0, 1)))
