@@ -80,6 +80,24 @@ def test_order_of_convergence(method, order, monkeypatch):
     assert np.log2(between[0] / between[-1]) / 3 > order - 0.5
 
 
+def test_a_flow_that_begins_at_a_bend_leaves_nothing_negative():
+    """A first group takes all the doses until it runs low. The step across that moment may end just after it."""
+    network = model(
+        "people = 1; first = [min(6000, A)]; second = [6000 - min(6000, A) + 0 * B]; protect = [0.2 * C];"
+        "A = first <<; B = second <<; C = second >> + protect <<; A[people] <*> B[1e6] <*> C[0]"
+    )
+    people = np.linspace(5e4, 2e5, 5000)
+    found = simulate(network, [60], {"people": people}, ["second"], atol=1e-4)  # A warning would be an error.
+    later = 60 - (people - 6000) / 6000
+    np.testing.assert_allclose(found["second"].values.ravel(), 6000 * (later - 1 + np.exp(-later)), rtol=1e-4)
+
+
+def test_a_model_that_bends_may_still_go_negative_by_its_own_doing():
+    with pytest.warns(EpiloomWarning, match="'A' is negative"):
+        found = simulate(model("r = [min(2, 9 + A)]; A = r <<; A[5]"), [4])
+    assert found["A"].item() == pytest.approx(-3)
+
+
 @each_method
 def test_the_mumps_listing_matches_scipy(shared, method):
     network = read_model(shared / "corpus/papers/mumps_data_mining.biopepa")

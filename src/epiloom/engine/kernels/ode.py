@@ -150,6 +150,8 @@ def _judge(work: Work, ode: Stepping, time: Lanes, width: Lanes, proposal: Lanes
             tolerance = (_FLOW_SLACK * ode.rtol) * magnitude(after - before) + ode.coarse_floor
         error = larger(magnitude(load(ode.errors, row)) / tolerance, error)
         poison += (after + load(ode.errors, row) + load(ode.slopes[6], row)) * 0.0  # NaN unless all are finite
+    if ode.rough:
+        error = larger(_overdraft(work, ode), error)
     error = if_less(poison, 1.0, smaller(error, 1e100), math.inf)
 
     # No step across a jump in the state is accurate, but a short enough one is harmless.
@@ -164,6 +166,19 @@ def _judge(work: Work, ode: Stepping, time: Lanes, width: Lanes, proposal: Lanes
     kept = if_less(width, proposal * 0.9, if_less(0.0, accepted, proposal, 0.0), 0.0)
     store(work.frame, WIDTH, larger(larger(width * factor, kept), least))
     return accepted
+
+
+@part
+def _overdraft(work: Work, ode: Stepping) -> Lanes:
+    """How far an amount falls below zero, in tolerances. The error estimate can miss a bend late in the step.
+
+    One that is already clearly negative is the model's own doing, and may go on.
+    """
+    worst, clearly = repeated(0.0), -0.5 * _TOLERANCES_BELOW_ZERO * ode.coarse_floor
+    for row in range(work.species_rows):
+        before = load(work.state, row)
+        worst = larger(if_less(clearly, before, smaller(before, 0.0) - load(ode.trial, row), 0.0), worst)
+    return worst * (0.5 / ode.coarse_floor)
 
 
 @part
