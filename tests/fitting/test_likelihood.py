@@ -126,6 +126,13 @@ def test_parameters_that_matter_only_as_a_product_or_not_at_all(tmp_path):
     assert result["fit"]["R0"]["low"] < 3 < result["fit"]["R0"]["high"] < 8
 
 
+@pytest.mark.parametrize(("highest", "warns"), [(30, True), (20.04, False)])
+def test_a_few_wild_guesses_that_fail_are_counted_but_not_warned_of(tmp_path, highest, warns):
+    sections = f'[observe]\nflow = "r"\nnoise = "poisson"\n[fit]\nparameters.k = [2, {highest}]'
+    result = study(tmp_path, "k = 5; r = [k + 0 * time]; A = r >>; A[sqrt(20 - k)]", dated([4, 6, 5, 5]), sections)
+    assert result["fit"]["failures"] > 0 and bool(warned(result, "The model failed for")) == warns
+
+
 def test_failing_runs_are_counted_and_the_fit_goes_on(tmp_path):
     counts = dated(np.round(1 / (0.01 - 0.0005 * np.arange(12))))
     sections = '[observe]\namount = "A"\nnoise = "poisson"\n[fit]\nparameters.k = [0.0001, 0.01]'

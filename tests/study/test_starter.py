@@ -1,5 +1,6 @@
 """`epiloom new --data` writes a study that runs as it is."""
 
+import re
 import tomllib
 
 import numpy as np
@@ -121,6 +122,18 @@ def test_the_model_follows_the_shape_of_the_curve(cli, tmp_path, means, every, e
     _, study = new(cli, tmp_path, dated(noisy(means, seed), every))
     keys = {*study["model"], *study["process"], *study["observe"], *study["fit"]["parameters"]}
     assert keys & {"start", "drift", "weekday", "amplitude", "susceptible_share"} == expected
+
+
+def test_with_drift_the_first_screen_gives_the_latest_rt_and_no_size_of_noise(cli, tmp_path):
+    growth = np.repeat([0.05, -0.05, 0.05, -0.04], 70)
+    counts = noisy(200 * np.exp(growth.cumsum())[::7])
+    pd.DataFrame(dated(counts, 7)).to_csv(tmp_path / "c.csv", index=False)
+    assert cli("new", "s", "--data", "c.csv").status == 0
+    printed = cli("run", "s/study.toml").out
+    low, high = map(float, re.search(r"Rt at the last count: \S+ \(95% interval (\S+) to (\S+)\)", printed).groups())
+    model = epiloom.load_model(tmp_path / "s/model.biopepa")
+    assert low < (1 - 0.04 * model.parameters["latent_days"]) * (1 - 0.04 * model.parameters["infectious_days"]) < high
+    assert "noise_infect" not in printed and "drift_R0" not in printed
 
 
 def test_an_epidemic_that_is_met_halfway_is_fitted_from_its_start(cli, tmp_path):

@@ -17,6 +17,7 @@ from epiloom.parallel import progress
 from epiloom.random import derive_seed, latin_hypercube, stream
 
 MAX_SEARCHED = 100  # unknowns at once; the search's cost grows with their square
+_WILD_SHARE = 0.01  # of a search's guesses may be so wild that the model fails, without saying anything of the fit
 _MOST_ATTEMPTS = 3  # times the number of starts asked for, while only one has found the best
 _PILOT_PLACES = 3  # enough to place the shared unknowns roughly, which is all that the local method needs
 _LOOKS = 48  # points tried for each of a place's own unknowns, in each start
@@ -62,6 +63,8 @@ def maximise(objective: Objective, effort: Effort, seed: int, guess: Floats | No
         points, goals = _all_at_once(objective, effort, seed, guess)
     if not np.isfinite(goals.max()):
         raise objective.failure("the model failed with every set of values that was tried")
+    if objective.failures < _WILD_SHARE * objective.evaluations:
+        objective.first_failure = None  # A failure near the optimum would be met again by the profiles and draws.
     order = np.argsort(-goals, kind="stable")
     return Optimum(points[order], goals[order])
 

@@ -35,4 +35,4 @@ def command(
     if as_json:
         show_json(asdict(found))
     else:
-        show(probability_sentence(found, f"time {after:g}", f"time {until:g}"))
+        show(probability_sentence(found, f"day {after:g}", f"day {until:g}"))

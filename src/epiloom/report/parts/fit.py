@@ -77,7 +77,8 @@ def _how(fit: Fit) -> str:
         prior.informative for prior in fit.observed.unknowns.values()
     ):
         text += " The estimates and intervals maximise the likelihood times the priors."
-    return f"{text} In all, {fit.evaluations:,} sets of values were tried."
+    failed = f", and the model failed with {fit.failures:,} of them" if fit.failures else ""
+    return f"{text} In all, {fit.evaluations:,} sets of values were tried{failed}."
 
 
 def _times(fit: Fit, one: SeriesFit) -> Any:
@@ -115,7 +116,7 @@ def _residuals(fit: Fit, one: SeriesFit) -> Chart:
         "Residuals, in standard deviations. If the model is right they show no pattern,"
         " and 95% lie between the outer lines."
     )
-    runs = "" if math.isnan(one.autocorrelation) else f"Neighbouring residuals correlate at {one.autocorrelation:.2f}"
+    runs = "" if math.isnan(one.autocorrelation) else f"Neighbouring residuals correlate at {one.autocorrelation:z.2f}"
     return chart(drawing.drawing(), caption, height=150, title=runs)
 
 

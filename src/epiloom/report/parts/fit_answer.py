@@ -31,18 +31,39 @@ def answer(fit: Fit) -> str:
 
 
 def key_numbers(fit: Fit) -> list[KeyNumber]:
-    """R0, and the first few parameters that the counts determine."""
+    """R0, the latest Rt if transmission drifts, and the first few parameters that the counts determine."""
     if not fit.converged:
         return []
-    whole, scatters = fit.reproduction.get(""), {one.scatter for one in fit.observed.series}
+    whole, incidental = fit.reproduction.get(""), _incidental(fit)
     threshold = [_threshold(fit, whole)] if whole else []
     firm = [
         name
         for name, one in fit.parameters.items()
-        if name not in scatters and not one.open_sides and not one.partner and not (whole and name == "R0")
+        if name not in incidental and not one.open_sides and not one.partner and not (whole and name == "R0")
     ]
     firm.sort(key=lambda name: name != "reporting")
-    return [*threshold, *(_parameter(fit, name) for name in firm if fit.has_intervals)][:MOST_NUMBERS]
+    return [*threshold, *_latest_rt(fit), *(_parameter(fit, name) for name in firm if fit.has_intervals)][:MOST_NUMBERS]
+
+
+def _incidental(fit: Fit) -> set[object]:
+    """The values that describe noise and weekdays, which a fit needs but nobody asks about."""
+    model = fit.observed.model
+    of_process = {
+        *model.rate_noise.values(),
+        *(name for one in model.drift.values() for name in (one.size, one.memory)),
+    }
+    of_counts = {source for one in fit.observed.series for source in (one.scatter, *one.weekdays)}
+    return {*of_counts, *(name for name in fit.parameters if name.partition("[")[0] in of_process)}
+
+
+def _latest_rt(fit: Fit) -> list[KeyNumber]:
+    if not (fit.observed.model.drift and fit.has_intervals and len(fit.course) == 1):
+        return []
+    band = fit.course[0].rt
+    if band is None or not math.isfinite(band[:, -1].sum()):
+        return []
+    low, median, high = map(number, band[:, -1].tolist())
+    return [KeyNumber("Rt at the last count", median, interval=f"95% interval {low} to {high}")]
 
 
 def _threshold(fit: Fit, one: FittedReproduction) -> KeyNumber:

@@ -122,7 +122,7 @@ def _together(by_method: Mapping[str, Indices], plan: Plan, row: int, measure: s
 
 def _ranged(values: Floats, title: str) -> str:
     """Only Morris's figures are in the measure's own units."""
-    shown = [number(value) if title.startswith("Morris") else f"{round(value, 2) + 0.0:.2f}" for value in values]
+    shown = [number(value) if title.startswith("Morris") else f"{value:z.2f}" for value in values]
     return f"{shown[0]} ({shown[1]} to {shown[2]})"
 
 

@@ -82,13 +82,17 @@ def _plain_text(plan: Blueprint) -> str:
     leaving = "I / infectious_days" + f" / ({' + '.join(['1', *odds])})" * bool(odds)
     actions["recover"] = ("I", "R", leaving)
     if plan.hospital:
-        values += ["hospital_odds = 0.05;  // admissions for each recovery at home", "hospital_days = 10;"]
-        values += ["hospital_start = 0;"]
+        values += [
+            "hospital_odds = 0.05;  // admissions for each recovery at home",
+            "hospital_days = 10;  // the days that a stay in hospital lasts",
+            "hospital_start = 0;  // the number in hospital at the start",
+        ]
         actions |= {"admit": ("I", "H", f"hospital_odds * {leaving}"), "discharge": ("H", "R", "H / hospital_days")}
         amounts["H"] = "hospital_start"
     if plan.deaths:
         values += ["death_odds = 0.01;  // deaths for each recovery at home"]
-        values += ["dying_days = 10;  // the days from the end of infectiousness to death", "dying_start = 0;"]
+        values += ["dying_days = 10;  // the days from the end of infectiousness to death"]
+        values += ["dying_start = 0;  // the number who are fatally ill at the start"]
         actions |= {"worsen": ("I", "F", f"death_odds * {leaving}"), "die": ("F", "", "F / dying_days")}
         amounts["F"] = "dying_start"
     if plan.births:

@@ -92,7 +92,7 @@ def _how_far_ahead(found: Investigation, validation: Validation) -> list[Block]:
 
 
 def _text(correlation: float) -> str:
-    return "none" if math.isnan(correlation) else f"{correlation:.2f}"
+    return "none" if math.isnan(correlation) else f"{correlation:z.2f}"
 
 
 def _cautions(found: Investigation, validation: Validation) -> list[str]:
@@ -102,7 +102,7 @@ def _cautions(found: Investigation, validation: Validation) -> list[str]:
             "The agents are judged on the counts they were calibrated to, which flatters them; lower until."
         )
     if validation.beats_population and not low > 0:
-        interval = "" if math.isnan(low) else f" (95% interval {low:.2f} to {high:.2f}, resampling regions)"
+        interval = "" if math.isnan(low) else f" (95% interval {low:z.2f} to {high:z.2f}, resampling regions)"
         cautions.append(f"The agents' lead in correlation over population alone could be chance{interval}.")
     if (timing := scores[AGENTS].time_correlation) < _POOR_TIMING:
         cautions.append(f"The agents miss the rise and fall of the cases: the correlation over time is {timing:.2f}.")

@@ -46,9 +46,7 @@ def rules_part(patterns: Patterns, smallest: int) -> Part:
             sortable=True,
         ),
     ]
-    leaders = ", ".join(f"{name} ({count})" for name, count in used[:3])
-    subject = "The one rule relies" if len(patterns.rules) == 1 else f"The {len(patterns.rules)} rules rely"
-    return Part("Rules", blocks, [f"{subject} most on {leaders}."], position=28)
+    return Part("Rules", blocks, position=28)
 
 
 def _traits(cluster: Cluster) -> str:
