@@ -15,29 +15,40 @@ import epiloom
 FILES = ("series/influenza_england_1978_school.csv", "outbreaks/cholera_angola_2006.csv", "weser_ems_measles/cases.csv")
 FIRST_SIMULATION = "import epiloom; epiloom.simulate(epiloom.parse_model('r = [A]; A = r <<; A[9]'), [0, 1])"
 RESULT_ALONE = "import xarray; xarray.Dataset({'A': ('time', [9.0, 3.3])}, {'time': [0, 1]})"
+STOPWATCH = "import time; started = time.perf_counter(); {}; print(time.perf_counter() - started)"
 
 
-def seconds(folder: str, *arguments: str) -> float:
+def run(folder: str, *arguments: str) -> tuple[float, str]:
     started, own = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": f"{folder}/kernels"}
-    subprocess.run([sys.executable, *arguments], cwd=folder, env=own, check=True, capture_output=True)
-    return time.perf_counter() - started
+    done = subprocess.run([sys.executable, *arguments], cwd=folder, env=own, check=True, capture_output=True, text=True)
+    return time.perf_counter() - started, done.stdout
 
 
-def repeated(folder: str, *arguments: str, times: int = 3) -> str:
-    found = [seconds(folder, *arguments) for _ in range(times)]
-    return f"{statistics.median(found):.1f} s ({min(found):.1f} to {max(found):.1f})"
+def spread(seconds: list[float]) -> str:
+    return f"{statistics.median(seconds):.2f} s ({min(seconds):.2f} to {max(seconds):.2f})"
+
+
+def first_report(folder: str, file: str, study: str) -> float:
+    """From the data file to the report, by both commands."""
+    writing, _ = run(folder, "-m", "epiloom", "new", study, "--data", str(SHARED / "data" / file))
+    return writing + run(folder, "-m", "epiloom", "run", f"{study}/study.toml", "-o", f"{study}/out")[0]
 
 
 if __name__ == "__main__":
     compileall.compile_dir(epiloom.__path__[0], quiet=1)  # as pip does when it installs
     for file in FILES:
-        with tempfile.TemporaryDirectory() as folder:
-            writing = seconds(folder, "-m", "epiloom", "new", "study", "--data", str(SHARED / "data" / file))
-            run = ("-m", "epiloom", "run", "study/study.toml", "--fresh")
-            print(f"{file}: new {writing:.1f} s; run {seconds(folder, *run):.1f} s cold, {repeated(folder, *run)} warm")
+        cold, warm = [], []
+        for _ in range(3):
+            with tempfile.TemporaryDirectory() as folder:
+                cold.append(first_report(folder, file, "cold"))
+                warm += [first_report(folder, file, f"warm-{repeat}") for repeat in range(2)]
+        print(f"{file}: {spread(cold)} cold, {spread(warm)} warm", flush=True)
     with tempfile.TemporaryDirectory() as folder:
-        demo = ("-m", "epiloom", "demo", "-o")
-        print(f"demo: {seconds(folder, *demo, 'cold'):.0f} s cold, {seconds(folder, *demo, 'warm'):.0f} s warm")
-        seconds(folder, "-c", FIRST_SIMULATION)
-        ours, theirs = (repeated(folder, "-c", code, times=7) for code in (FIRST_SIMULATION, RESULT_ALONE))
-        print(f"a process that simulates once: {ours}; one that only builds such a result in xarray: {theirs}")
+        cold, *warm = (run(folder, "-m", "epiloom", "demo", "-o", f"demo-{repeat}")[0] for repeat in range(4))
+        print(f"demo: {cold:.0f} s cold, {spread(warm)} warm")
+        run(folder, "-c", FIRST_SIMULATION)
+        codes = {"simulate": FIRST_SIMULATION, "only building such a result in xarray": RESULT_ALONE}
+        rounds = [[run(folder, "-c", STOPWATCH.format(code)) for code in codes.values()] for _ in range(15)]
+        for name, own in zip(codes, zip(*rounds, strict=True), strict=True):
+            inside, whole = [float(printed) for _, printed in own], [seconds for seconds, _ in own]
+            print(f"{name}: {spread(inside)} from the import to the result, {spread(whole)} for the whole process")
