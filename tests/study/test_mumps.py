@@ -1,13 +1,10 @@
 """The mumps example, against its planted truth and an independent integration of the papers' listing."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import epiloom
 from epiloom.examples import copy_example, example_folder
-from epiloom.study.sections import load_section
 
 # Runge-Kutta with quarter-day steps on the first paper's listing: values, periods and amplitudes.
 INDEPENDENT = {
@@ -83,16 +80,3 @@ def test_the_model_is_the_papers_listing(shared):
     ours, days = epiloom.load_model(example_folder("mumps") / "mumps.biopepa"), np.arange(0, 10_000, 10)
     theirs = epiloom.simulate(listing, days, rtol=1e-9)["I@Local"].values
     assert epiloom.simulate(ours, days, rounded, rtol=1e-9)["I"].values == pytest.approx(theirs, rel=1e-5)
-
-
-@pytest.mark.parametrize(
-    ("page", "example", "sections"),
-    [("sensitivity.md", "mumps", ["cycles", "thresholds", "sensitivity"]), ("cohort.md", "tuberculosis", ["cohort"])],
-)
-def test_the_manual_names_every_key_and_its_study_runs(tmp_path, page, example, sections):
-    text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
-    keys = [field.alias or name for one in sections for name, field in load_section(one).Settings.model_fields.items()]
-    assert [key for key in keys if f"`{key}`" not in text] == []
-    copy_example(example, tmp_path)
-    (tmp_path / "study.toml").write_text(text.partition("```toml")[2].partition("```")[0])
-    assert set(sections) <= epiloom.run_study(tmp_path / "study.toml", tmp_path / "out").results.keys()

@@ -39,7 +39,7 @@ def messy_workbook(path):
     cases = draw.poisson(sir_incidence(0.45, 0.2, np.arange(61.0), people=20_000, seeded=10) / 2)
     days, entered = (pd.date_range(first, periods=60).strftime("%d/%m/%Y") for first in ("2024-01-15", "2024-01-18"))
     table = pd.DataFrame({"Fell ill": days, "Entered": entered, "Confirmed": cases, HOSTILE: draw.poisson(9, 60)})
-    with pd.ExcelWriter(path) as book:
+    with pd.ExcelWriter(path, engine="openpyxl") as book:
         table.assign(Probable=draw.poisson(0.3 * cases + 2)).to_excel(book, index=False, startrow=2)
         book.sheets["Sheet1"]["A1"] = "Simulated outbreak, daily returns"
     return cases

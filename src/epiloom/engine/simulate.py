@@ -48,14 +48,14 @@ def simulate(
         parameters: Values for parameters or initial amounts. Arrays are read side by side, one `set` each.
         outputs: Species, variables, or actions for their firings since the previous time. Default: every species.
         method: "ode" for the differential equations, by Tsitouras (2011) or a Rosenbrock method if they are
-            stiff; "ode-explicit" or "ode-stiff" to choose; "ssa" for the exact method of Gillespie (1977); or "tau" for
-            tau-leaping.
+            stiff; "ode-explicit" or "ode-stiff" to choose; "ssa" for the exact method of Gillespie (1977); "tau" for
+            tau-leaping; or "euler" for the fixed Euler-multinomial steps of pomp and odin.
         runs: How many stochastic runs of each set.
         seed: The same seed gives the same runs, whatever the number of threads.
         threads: How many to use. Default: every core.
         rtol: The ODE's relative tolerance.
         atol: Its absolute tolerance. By default it follows the sizes of the amounts.
-        step: A fixed step for "tau", in days. By default the step adapts.
+        step: A fixed step for "tau" or "euler", in days. By default that of "tau" adapts, and that of "euler" is 1.
         max_steps: The most steps of one run, after which it counts as failed.
         scheduler: A Dask address or client, whose workers then run the sets and runs.
         by: What the model is stratified by, such as "age". Each output then has that dimension, and the default

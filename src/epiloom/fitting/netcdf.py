@@ -54,8 +54,8 @@ def _for_each_count(observed: Observed, chains: Floats) -> dict[str, xr.Dataset]
     ):
         scores[_allowed(one.name)] = by_draw(densities, _periods(observed, one))
         failed = np.isnan(law.mean)
-        simulated = law.series.law(np.where(failed, 0, law.mean), np.nan_to_num(law.scatter, nan=1.0))
-        replica = np.where(failed | np.isnan(one.counts), np.nan, simulated.rvs(random_state=generator))
+        simulated = law.series.draw(np.where(failed, 0, law.mean), np.nan_to_num(law.scatter, nan=1.0), generator)
+        replica = np.where(failed | np.isnan(one.counts), np.nan, simulated)
         replicas[_allowed(one.name)] = by_draw(replica, _periods(observed))
     return {"log_likelihood": xr.Dataset(scores), "posterior_predictive": xr.Dataset(replicas)}
 

@@ -36,7 +36,7 @@ def fit(problem: Problem, method: str | Callable[..., Any] = "likelihood", *, se
             (a multiple of their length; 1). "likelihood" takes `profiles`, which is on for up to 15 fitted values;
             without them the intervals come from the likelihood's curvature. The samplers take `draws` (the effective
             number to aim for) and `max_steps`. Under a process, "likelihood" and "mcmc" are checked with the
-            particle filter unless `check` is False. The manual's study reference lists the rest.
+            particle filter unless `check` is False. docs/keys.md lists the rest.
 
     Returns:
         A `Fit`, with `estimates`, `draws`, `states` and `rt`.

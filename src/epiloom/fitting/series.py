@@ -61,8 +61,8 @@ class Series:
     def law(self, mean: Floats, scatter: Any, periods: Any = EVERY_PERIOD) -> Any:
         return self.noise.law(mean, scatter, self._trials(periods))
 
-    def draw(self, mean: Floats, scatter: Any, generator: np.random.Generator) -> Floats:
-        return self.noise.draw(mean, scatter, self._trials(EVERY_PERIOD), generator)
+    def draw(self, mean: Floats, scatter: Any, generator: np.random.Generator, periods: Any = EVERY_PERIOD) -> Floats:
+        return self.noise.draw(mean, scatter, self._trials(periods), generator)
 
     def normal_scores(self, mean: Floats, scatter: Any) -> Floats:
         return self.noise.normal_scores(self.counts, mean, scatter, self.trials)

@@ -39,6 +39,5 @@ def simulated_counts(
             if one.copy == copy:
                 share = np.broadcast_to(longer.reported_share(one, values), (outputs.shape[1], len(one.counts)))
                 mean = np.maximum(share[:, known:] * objective.true_counts(one, outputs), LEAST_MEAN)
-                law = one.law(mean, column(one.scatter, values), slice(known, None))
-                found[index] = np.asarray(law.rvs(size=mean.shape, random_state=generator), dtype=float)
+                found[index] = one.draw(mean, column(one.scatter, values), generator, slice(known, None))
     return [found[index] for index in range(len(longer.series))]

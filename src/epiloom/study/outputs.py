@@ -26,7 +26,7 @@ WRITES = {
     "mine": "findings.csv rules.csv trials.csv tree_rules.csv",
     "funnel": "funnel.json " + " ".join(f"funnel_{name}.csv" for name in _FUNNEL_TABLES.split()),
     "discover": "discovery.csv refined.biopepa",
-    "fit": "fit.csv parameters.csv draws.nc sweep.csv",
+    "fit": "fit.csv parameters.csv draws.nc sweep.csv rt.csv",
     "simulate": "simulation.csv simulation_by_stratum.csv",
     "cycles": "major_peaks.csv",
     "scenarios": "scenarios.csv scenario_curves.csv outcomes.csv outcomes_by_stratum.csv head_to_head.csv"
@@ -35,8 +35,8 @@ WRITES = {
     "sensitivity": "one_at_a_time.csv sensitivity.csv",
     "cohort": "cohort.csv cohort.biopepa",
     "nowcast": "nowcast.csv nowcast_delays.csv",
-    "rt": "rt.csv",
-    "forecast": "forecast.csv backtest.csv situation.csv",
+    "rt": "rt.csv rt_from_counts.csv",
+    "forecast": "forecast.csv backtest.csv situation.csv forecast_samples.csv forecast_peak.csv",
     "agents": "agents_regions.geojson agents_regions.csv agents_curves.csv agents_cases.csv agents_runs.csv",
 }
 

@@ -58,7 +58,7 @@ def compare(
             infection.
         outputs: Species, variables or actions whose curves are wanted as well.
         outcomes: What to count, by name: an action, or a dict such as `{"peak": "H"}`, `{"days_over": "H",
-            "capacity": 3000}` or `{"total": "die", "cost": 5000, "qalys": 12}`. docs/decisions.md has every key.
+            "capacity": 3000}` or `{"total": "die", "cost": 5000, "qalys": 12}`. docs/keys.md has every key.
         by: The strata by which the outcomes are divided. Default: the model's first.
         objective: The outcome to make lowest. Default: the net cost if there is a willingness to pay, or else the
             first outcome.

@@ -24,7 +24,7 @@ Rate = Annotated[float, Field(ge=0, lt=1)]
 class Scenario(PublicSettings):
     """One named change to a model, for `compare`. A dict with the same keys does as well.
 
-    docs/decisions.md lists the keys of the four interventions. Each also takes `cost`: that of one dose, one treatment,
+    docs/keys.md lists the keys of the four interventions. Each also takes `cost`: that of one dose, one treatment,
     one day in isolation, or one day with contacts changed.
 
     Args:

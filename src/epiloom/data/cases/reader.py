@@ -42,7 +42,7 @@ def read_linelist(source: Source, **options: Any) -> pd.DataFrame:
     Args:
         source: A file, or a DataFrame.
         options: `types`, `sheet`, `encoding`, `separator`, `header_row`, `decimal`, `date_order`, `missing` and
-            `where`; see docs/data.md.
+            `where`; see docs/keys.md.
 
     Returns:
         A DataFrame. Identifiers, names and free text have pandas' string type, and `attrs["identifiers"]` lists their

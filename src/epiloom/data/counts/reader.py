@@ -52,7 +52,7 @@ def read_counts(
     measures: list[str] | dict[str, str] | None = None,
     **options: Any,
 ) -> xr.DataArray:
-    """The counts in a file or a DataFrame. Every option is inferred where the table shows it; see docs/data.md.
+    """The counts in a file or a DataFrame. Every option is inferred where the table shows it; see docs/keys.md.
 
     Args:
         source: The path of a text file, workbook, JSON, ARFF or Parquet file, packed or not; or a DataFrame.

@@ -61,7 +61,7 @@ class ObservationModel(ABC):
     def draw(self, mean: Floats, scatter: Any, trials: Any, generator: np.random.Generator) -> Floats:
         """One random count for each mean."""
         shape = np.broadcast_shapes(*map(np.shape, (mean, scatter, trials)))
-        return np.asarray(self.law(mean, scatter, trials).rvs(size=shape, random_state=generator))
+        return np.asarray(self.law(mean, scatter, trials).rvs(size=shape, random_state=generator), dtype=float)
 
     def normal_scores(self, count: Floats, mean: Floats, scatter: Any, trials: Any) -> Floats:
         """Mid-quantile residuals: about standard normal if the model is right, even for small counts."""
@@ -72,5 +72,6 @@ class ObservationModel(ABC):
 
 def scores_of_tails(below: Floats, above: Floats) -> Floats:
     """From the smaller of the two, which has kept its digits."""
-    scores = np.where(below < above, special.ndtri(below), -special.ndtri(above))
+    smaller = np.maximum(np.minimum(below, above), 0)  # Far out, rounding can leave less than nothing.
+    scores = np.where(below < above, 1, -1) * special.ndtri(smaller)
     return np.asarray(np.clip(scores, -_WORST_SCORE, _WORST_SCORE))

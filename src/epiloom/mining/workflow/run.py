@@ -59,7 +59,7 @@ def mine_linelist(
         seed: The same seed gives the same numbers as a study.
         threads: How many to use. Default: every core.
         covariates: Outside facts by date or place, such as the weather, to join to the cases: files or DataFrames.
-        options: The other keys of a study's `[mine]`, such as `exclude`, `target` and `trees`; see docs/mining.md.
+        options: The other keys of a study's `[mine]`, such as `exclude`, `target` and `trees`; see docs/keys.md.
 
     Returns:
         A `MiningResult`, with its `findings`, and `patterns` or a `prediction`.
@@ -82,7 +82,7 @@ def list_findings(cases: pd.DataFrame | PathLike, outcome: str | None = None, **
     Args:
         cases: A line list: a DataFrame, what `read_linelist` returned, or a file.
         outcome: The column to explain.
-        options: The other keys of a study's `[mine]`; see docs/mining.md.
+        options: The other keys of a study's `[mine]`; see docs/keys.md.
 
     Returns:
         Each `Finding`, with its `sentence`, its `effect` and the `move` that it suggests for a model.
@@ -103,7 +103,7 @@ def list_leaks(cases: pd.DataFrame | PathLike, outcome: str, **options: Any) -> 
     Args:
         cases: A line list: a DataFrame, what `read_linelist` returned, or a file.
         outcome: The column to explain.
-        options: The other keys of a study's `[mine]`; see docs/mining.md.
+        options: The other keys of a study's `[mine]`; see docs/keys.md.
 
     Returns:
         A `SetAside` for each such column, with the reason.
