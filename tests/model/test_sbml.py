@@ -369,6 +369,19 @@ def test_events_of_equal_priority_fire_in_random_order():
     assert stats.chisquare(np.bincount(last.astype(int))[1:]).pvalue > 0.01
 
 
+@pytest.mark.parametrize("method", ["ssa", "tau"])
+def test_each_stochastic_run_draws_its_own_order_of_tied_events(method):
+    network = model(
+        document(after=events(*(event("time > 1", "k", value, holding("priority", "1")) for value in "123")))
+    )
+    one, same, other = (
+        simulate(network, [1.5], outputs=["k"], method=method, runs=600, seed=seed, threads=threads)["k"].values.ravel()
+        for seed, threads in ((1, 1), (1, 2), (2, 2))
+    )
+    assert stats.chisquare(np.bincount(one.astype(int))[1:]).pvalue > 0.01 and set(one) == {1, 2, 3}
+    assert (one == same).all() and 0.25 < (one == other).mean() < 0.42
+
+
 def test_a_delayed_event_works_in_a_stochastic_run():
     text = document(after=events(event("A <= 25", "k", "0", holding("delay", "1"))))
     ends = simulate(model(text), [50], method="ssa", runs=4000)["A"].values.ravel() / 2

@@ -223,6 +223,8 @@ class _Task:
         at_start = self._starting_values(jobs // self.runs)
         start = self.start and self.start.of_sets(jobs // self.runs)
         states, refused = simulator.starter.states(at_start, len(jobs), start)
+        if simulator.counted:
+            simulator.starter.draw_lots(states, self.seed, self._streams(jobs))
         for index, reason in refused.items():
             self.statuses[jobs[index]], self.troubles[int(jobs[index])] = _REFUSED, reason
         out = self.values if self.in_place else np.full((len(outputs.rows), len(jobs), len(self.times)), np.nan)
@@ -248,6 +250,9 @@ class _Task:
         self.values[:, jobs] = values
         return None
 
+    def _streams(self, jobs: Integers) -> Integers:
+        return jobs % self.runs if self.paired else jobs
+
     def _starting_values(self, sets: Integers | int) -> dict[str, Any]:
         given = {name: value[sets] if np.ndim(value) else value for name, value in self.given.items()}
         return self.simulator.model.starting_values(given)
@@ -270,7 +275,7 @@ class _Task:
             seed=self.seed,
             max_steps=self.simulator.max_steps,
             sets=jobs // self.runs,
-            runs=jobs % self.runs if self.paired else jobs,
+            runs=self._streams(jobs),
             constants=method.program.constant_values(at_start),
             first_segments=np.zeros(len(jobs), np.int64) + segments.firsts,
             segment_ends=segments.ends,

@@ -13,8 +13,10 @@ from epiloom.engine.kernels.native import Floats, Integers
 from epiloom.errors import Diagnostic, InputError, ModelError, suggest
 from epiloom.model.arithmetic import delay_error, evaluate
 from epiloom.model.delays import lags_of
+from epiloom.model.events import LOT_MODULUS
 from epiloom.model.expressions import names_in
 from epiloom.model.network import Model
+from epiloom.random import derive_seed
 
 MAX_COUNT = 2.0**53
 
@@ -78,6 +80,12 @@ class Starter:
                     hint = "look for a division by zero, or a root or logarithm of a negative value"
                     refused.setdefault(int(index), Diagnostic(f"the parameter '{name}' is {values[index]}", hint))
         return states, wrong_amounts | refused
+
+    def draw_lots(self, states: Floats, seed: int, streams: Integers) -> None:
+        """Give each stochastic run its own order of tied events, in place."""
+        for row in (self.rows[name] for name in self.model.lots & self.rows.keys()):
+            pairs = zip(states[:, row].tolist(), streams.tolist(), strict=True)
+            states[:, row] = [1 + derive_seed(seed, str(lot), stream) % (LOT_MODULUS - 1) for lot, stream in pairs]
 
     def _quiet_events(self, states: Floats, at_start: Mapping[str, Any], start: Start | None) -> list[Any]:
         """For each event, whether it waits for its condition to turn false before it can fire."""

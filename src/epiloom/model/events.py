@@ -10,6 +10,7 @@ import numpy as np
 
 from epiloom.model.expressions import TIME, Expr, Name, call, difference, total
 
+LOT_MODULUS = 2**31 - 1  # of the generator that orders tied events. Its state is a whole number below this, above 0.
 _SPARE_DAYS = 1  # Months and years differ in length.
 
 

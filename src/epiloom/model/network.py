@@ -78,6 +78,7 @@ class Model:
     drift: Mapping[str, Drift] = field(default_factory=dict)  # by parameter
     strata: Mapping[str, Strata] = field(default_factory=dict)  # by what they divide people by, such as "age"
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # an action that was split -> its reactions
+    lots: frozenset[str] = frozenset()  # constants that hold a generator's state, to settle ties between events
 
     def __post_init__(self) -> None:
         freeze_mappings(self)

@@ -41,6 +41,7 @@ def model_as_plain(model: Model) -> dict[str, Any]:
         "continuous": sorted(model.continuous),
         "derived_species": model.derived_species,
         "structural": sorted(model.structural),
+        "lots": sorted(model.lots),
         "comments": {name: asdict(one) for name, one in model.comments.items()},
         "groups": dict(model.groups),
         "strata": {by: dict(vars(replace(one))) for by, one in model.strata.items()},
@@ -71,6 +72,7 @@ def model_from_plain(stored: Mapping[str, Any]) -> Model:
         continuous=frozenset(stored["continuous"]),
         derived_species=tuple(stored["derived_species"]),
         structural=frozenset(stored["structural"]),
+        lots=frozenset(stored.get("lots", ())),
         comments={name: Comments(tuple(one["above"]), one["beside"]) for name, one in stored["comments"].items()},
         groups={name: tuple(own) for name, own in stored.get("groups", {}).items()},
         strata={

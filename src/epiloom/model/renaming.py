@@ -56,6 +56,7 @@ def renamed(model: Model, names: Mapping[str, str]) -> Model:
         continuous=frozenset(map(name, model.continuous)),
         derived_species=tuple(map(name, model.derived_species)),
         structural=frozenset(map(name, model.structural)),
+        lots=frozenset(map(name, model.lots)),
         comments=keys(model.comments),
         groups={name(group): tuple(map(name, own)) for group, own in model.groups.items()},
         strata={by: replace(one, members=keys(one.members)) for by, one in model.strata.items()},

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 from epiloom.errors import Diagnostic
 from epiloom.model.arithmetic import evaluate
-from epiloom.model.events import Assignment, Event
+from epiloom.model.events import LOT_MODULUS, Assignment, Event
 from epiloom.model.expressions import (
     ONE,
     TIME,
@@ -31,7 +31,7 @@ from epiloom.model.network import Model
 
 MAX_WAITING = 12  # firings of one event
 _NEVER, _LOWEST = Number(1e300), Number(-1e300)
-_MODULUS, _MULTIPLIER = 2**31 - 1, 48271  # Park and Miller's generator, whose products are exact in a float
+_MULTIPLIER = 48271  # of Park and Miller's generator, whose products are exact in a float
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -118,10 +118,10 @@ class _Queue:
         settled = self._variable("events_settled", call("and", call("not", busy), *noted))
         turn: Expr = ZERO
         ahead: Expr = ZERO
-        also, warnings = [Assignment(busy.name, ONE)], model.warnings
+        also, warnings, lots = [Assignment(busy.name, ONE)], model.warnings, model.lots
         if tied:
             turn, redraw, warning = self._lottery(total(leading), tied)
-            also, warnings = [*also, redraw], (*warnings, warning)
+            also, warnings, lots = [*also, redraw], (*warnings, warning), lots | {redraw.target}
         for one, leads, own in zip(given, leading, changes, strict=True):
             self.events.append(
                 Event(one.event.name, call("and", settled, leads, call("==", ahead, turn)), (*own, *also))
@@ -135,6 +135,7 @@ class _Queue:
             variables={**model.variables, **self.variables},
             events=tuple(self.events),
             warnings=warnings,
+            lots=lots,
         )
 
     def _waiting_line(self, one: SbmlEvent) -> tuple[Expr, Expr, list[Assignment]]:
@@ -182,13 +183,15 @@ class _Queue:
             return difference(value, call("floor", value))
 
         seed = self._constant("event_seed", ONE)
-        first = call("floor", call("*", fraction(call("*", seed, _GOLDEN)), _MODULUS - 1))
+        first = call("floor", call("*", fraction(call("*", seed, _GOLDEN)), LOT_MODULUS - 1))
         lot = self._constant("event_lot", total([first, ONE]))
         grown = call("*", lot, _MULTIPLIER)
-        redrawn = difference(grown, call("*", _MODULUS, call("floor", call("/", grown, _MODULUS))))
+        redrawn = difference(grown, call("*", LOT_MODULUS, call("floor", call("/", grown, LOT_MODULUS))))
         message = f"'{tied[0].event.name}' and '{tied[1].event.name}' fire in random order if their priority is equal"
-        warning = Diagnostic(message, f"every run draws the same order unless you vary the parameter {seed.name}")
-        turn = self._variable("events_turn", call("floor", call("*", rivals, call("/", lot, _MODULUS))))
+        warning = Diagnostic(
+            message, f"each stochastic run draws its own order; for the ODE or a fit, vary {seed.name}"
+        )
+        turn = self._variable("events_turn", call("floor", call("*", rivals, call("/", lot, LOT_MODULUS))))
         return turn, Assignment(lot.name, redrawn), warning
 
     def _constant(self, wanted: str, value: Expr) -> Name:
