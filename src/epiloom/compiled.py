@@ -1,14 +1,12 @@
 """The one way that numeric kernels are compiled."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-def kernel(function: Function) -> Function:
+def kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile on first use, keep the machine code on disk, and release the interpreter lock.
 
     Numba notices edits to a kernel's own file only: after editing a kernel that other files call, run `make clean`.
@@ -20,6 +18,6 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(**options)(function))
 
 
-def inline(function: Function) -> Function:
+def inline[Function: Callable[..., Any]](function: Function) -> Function:
     """A small helper that is merged into the kernels that call it."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))

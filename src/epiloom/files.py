@@ -208,7 +208,7 @@ def write_new_files(contents: Mapping[Path, str | bytes]) -> None:
     write_files(contents)
 
 
-def csv_text(table: "pd.DataFrame") -> str:
+def csv_text(table: pd.DataFrame) -> str:
     """A table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def as_text(cell: object) -> object:

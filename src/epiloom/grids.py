@@ -19,7 +19,7 @@ class Grid(Prior):
     values: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, values: Sequence[float]) -> "Grid":
+    def of(cls, values: Sequence[float]) -> Grid:
         listed = tuple(sorted(set(values)))
         span = f"{listed[0]:g} to {listed[-1]:g}, in {len(listed)} values" if listed[1:] else f"{listed[0]:g} only"
         return cls(listed[0], listed[-1], span, values=listed, written={"values": list(listed)})

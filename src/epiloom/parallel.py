@@ -6,14 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from epiloom import cluster
 from epiloom.errors import InputError
 from epiloom.threads import run_apart
 
-Task = TypeVar("Task")
-Result = TypeVar("Result")
 Advance = Callable[[int], None]
 Display = Callable[[str, int | None], AbstractContextManager[Advance]]
 
@@ -87,7 +85,7 @@ def thread_count(threads: int | None = None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def map_tasks(
+def map_tasks[Task, Result](
     work: Callable[[Task], Result],
     tasks: Sequence[Task],
     *,
@@ -145,7 +143,7 @@ def map_tasks(
     return [results[index] for index in range(len(tasks))]
 
 
-def _as_task(work: Callable[[Task], Result], task: Task) -> Result:
+def _as_task[Task, Result](work: Callable[[Task], Result], task: Task) -> Result:
     token = _inside_task.set(True)
     try:
         return work(task)

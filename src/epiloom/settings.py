@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar, get_args
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, get_args
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -29,10 +29,7 @@ class SectionSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-Schema = TypeVar("Schema", bound=BaseModel)
-
-
-def checked(schema: type[Schema], given: Any, section: str = "") -> Schema:
+def checked[Schema: BaseModel](schema: type[Schema], given: Any, section: str = "") -> Schema:
     """`given` as the settings of `[section]`.
 
     None stands for the default, and a key such as `from`, which Python cannot spell, may go by its field's name.

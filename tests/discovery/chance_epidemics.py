@@ -29,7 +29,7 @@ def epidemic(seed, move=None, size=0.0, weeks=WEEKS):
     if move == "reporting-change":
         reporting[round(draw.uniform(0.15, 0.8) * weeks) :] *= 1 - size
     cases = draw.negative_binomial(DISPERSION, DISPERSION / (DISPERSION + reporting * true + 1e-12))
-    dates = np.datetime64("2001-01-01") + 7 * np.arange(weeks)
+    dates = np.datetime64("2001-01-01") + np.arange(weeks).astype("timedelta64[W]")
     return PLAIN.format(mu=mu, N=people), {"date": dates, "cases": cases}
 
 

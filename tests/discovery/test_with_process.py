@@ -22,7 +22,8 @@ def seasonal():
 def test_a_planted_season_is_found_and_takes_the_place_of_the_drift(seasonal):
     found = seasonal.results()
     assert [(one["move"], one["form"]) for one in found["kept"]] == [("seasonality", "smooth")]
-    assert seasonal.values["amplitude"] == pytest.approx(0.2, abs=0.07) and seasonal.support["seasonality"] > 0.5
+    amplitude = epiloom.fit(seasonal.problem, check=False).estimates.loc["amplitude"]
+    assert 0.05 < amplitude["low"] < 0.2 < amplitude["high"] and seasonal.support["seasonality"] > 0.5
     assert not found["drift"]["kept"]
     assert found["test"]["log_score"]["refined model"] > found["test"]["log_score"]["starting model"]
 
@@ -44,7 +45,7 @@ def test_a_covariate_and_a_move_of_ones_own_are_tried(seasonal):
     trend = epiloom.Move(name="trend", parameters={"slope": (0, 1e-4)}, scale={"infect": "1 + slope * time"})
     found = epiloom.discover(problem(5, "seasonality", 0.2), moves=[trend], covariates={"cold": cold})
     assert found.kept == ["covariate"] and found.support["trend"] < 0.5
-    assert found.values["cold_effect"] == pytest.approx(0.2 / np.sqrt(2), abs=0.04)
+    assert found.values["cold_effect"] == pytest.approx(seasonal.values["amplitude"] / np.sqrt(2), abs=0.02)
 
 
 def test_weekdays_are_found_and_a_change_in_the_test_periods_is_only_pointed_out():

@@ -75,7 +75,7 @@ def plain(tree, values):
 def plain_or_nan(tree, values):
     try:
         return plain(tree, values)
-    except (ValueError, ArithmeticError):
+    except ValueError, ArithmeticError:
         return math.nan
 
 

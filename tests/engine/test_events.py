@@ -40,7 +40,7 @@ def test_a_move_takes_no_more_than_there_is(mean):
     network = model(
         "n = [0 * S]; S = n <<; V = n >>; event e at 1 : move 70 from S to V, move 70 from S to V; S[100] <*> V[0]"
     )
-    assert mean(network, [2]).to_array().values.ravel().tolist() == [0, 100]
+    assert mean(network, [2]).to_dataarray().values.ravel().tolist() == [0, 100]
 
 
 def test_what_is_derived_from_a_switched_parameter_follows(mean):

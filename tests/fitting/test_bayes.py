@@ -153,10 +153,9 @@ def test_arviz_leaves_one_out_as_the_closed_form_does(tmp_path):
     (file := tmp_path / "draws.nc").write_bytes(epiloom.fit(steady, "mcmc", starts=1).files()["draws.nc"])
     stored, seen = arviz.from_netcdf(file), counts[~np.isnan(counts)]
     shape, rate = 20 + seen.sum(), 10 + len(seen)
-    assert arviz.loo(stored).elpd_loo == pytest.approx(
-        stats.nbinom.logpmf(seen, shape - seen, 1 - 1 / rate).sum(), abs=0.2
-    )
+    assert arviz.loo(stored).elpd == pytest.approx(stats.nbinom.logpmf(seen, shape - seen, 1 - 1 / rate).sum(), abs=0.2)
     replicas = stored.posterior_predictive["cases"]
     assert [replicas.mean(), replicas.var()] == pytest.approx(stats.nbinom.stats(shape, rate / (rate + 1)), rel=0.04)
     assert str(replicas["date"].values[0])[:10] == "2020-01-06"
-    assert arviz.plot_ppc(stored, num_pp_samples=5).lines
+    drawn = arviz.plot_ppc_dist(stored, num_samples=5, backend="none")
+    assert {"predictive_dist", "observed_dist"} <= set(drawn.viz.children)

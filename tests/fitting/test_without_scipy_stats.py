@@ -25,7 +25,7 @@ print(*sys.modules, file=open("after_run", "w"))
 
 def test_a_first_report_loads_no_library_that_it_does_not_need(tmp_path):
     counts = [2, 3, 7, 12, 25, 41, 66, 80, 71, 55, 33, 21, 9, 6, 2]
-    rows = [f"{np.datetime64('2024-01-01') + 7 * week},{count}" for week, count in enumerate(counts)]
+    rows = [f"{np.datetime64('2024-01-01') + np.timedelta64(week, 'W')},{count}" for week, count in enumerate(counts)]
     (tmp_path / "cases.csv").write_text("\n".join(["date,cases", *rows]))
     subprocess.run([sys.executable, "-c", FIRST_REPORT], cwd=tmp_path, check=True, capture_output=True)
     after_new, after_run = (set((tmp_path / name).read_text().split()) for name in ("after_new", "after_run"))

@@ -1,7 +1,7 @@
 """`epiloom.simulate_agents`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -16,7 +16,7 @@ from epiloom.model.setup import Subject, setup_of
 from epiloom.random import derive_seed
 from epiloom.settings import checked
 
-ByRegion: TypeAlias = str | float | Mapping[str, Any] | pd.Series
+type ByRegion = str | float | Mapping[str, Any] | pd.Series
 
 
 def simulate_agents(

@@ -135,7 +135,7 @@ class Epidemic:
         if self.scenario.travel == "trips":
             return country.population
         pieces = range(0, len(place), 2**16)  # Counting widens each number to eight bytes.
-        return np.sum([np.bincount(place[at : at + 2**16], minlength=len(country.regions)) for at in pieces], axis=0)  # type: ignore[no-any-return]
+        return np.sum([np.bincount(place[at : at + 2**16], minlength=len(country.regions)) for at in pieces], axis=0)
 
     def _key(self, purpose: str) -> np.uint64:
         return np.uint64(derive_seed(self._seed, purpose, self.step))

@@ -129,7 +129,7 @@ def tables_of(found: Investigation, start: date | None) -> dict[str, pd.DataFram
     return {
         "agents_regions": pd.DataFrame(region_columns(found)),
         "agents_curves": pd.concat(
-            [curve("new cases", spread.by_day), *map(curve, *zip(*spread.amounts.items(), strict=True))]
+            [curve("new cases", spread.by_day), *map(curve, *zip(*spread.amounts.items(), strict=True), strict=True)]
         ),
         "agents_cases": pd.DataFrame({"id": np.array(ids)[region], **when(day), "cases": spread.daily_cases.ravel()}),
         "agents_runs": pd.DataFrame(runs),

@@ -73,7 +73,7 @@ class Laws:
             return np.full(self.steps, rate)
         return np.asarray(rate.reshape(self.steps, -1).mean(axis=1))
 
-    def _is_linear(self, law: "_Law", source: str, own: Floats, added: Mapping[str, Floats]) -> bool:
+    def _is_linear(self, law: _Law, source: str, own: Floats, added: Mapping[str, Floats]) -> bool:
         """Tried on states from empty to full, so that thresholds and saturation show."""
         amounts = (10.0 * self.people) ** stream(0, "trial states").random((_TRIAL_STATES, len(self.model.initial)))
         amounts[0], amounts[1] = 0, self.people
@@ -84,7 +84,7 @@ class Laws:
                 return not np.isfinite(own).all()  # An undefined rate has a message of its own.
         return True
 
-    def _with_totals(self, reaction: Reaction, members: Collection[str] | None) -> "_Law":
+    def _with_totals(self, reaction: Reaction, members: Collection[str] | None) -> _Law:
         """The law with the census total in place of each plain sum of species that includes `members`."""
         sums: dict[str, list[str] | None] = {name: [name] for name in self.model.initial}
 

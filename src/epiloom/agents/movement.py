@@ -43,7 +43,7 @@ class Movement:
     def weights(self) -> tuple[float, float, float, float]:
         return self.neighbourhood, self.region, self.adjacent, self.anywhere
 
-    def with_travel(self, adjacent: float, anywhere: float) -> "Movement":
+    def with_travel(self, adjacent: float, anywhere: float) -> Movement:
         """The two scales inside the region share what is left, in the same proportion as before."""
         inside, left = self.neighbourhood + self.region, max(0.0, 1 - adjacent - anywhere)
         near = self.neighbourhood / inside if inside else 0.0

@@ -20,7 +20,7 @@ class Observations:
     def __len__(self) -> int:
         return len(self.starts)
 
-    def between(self, first: float, last: float) -> "Observations":
+    def between(self, first: float, last: float) -> Observations:
         """The periods that lie wholly in this time and have a count."""
         kept = (self.starts >= first) & (self.ends <= last) & self.seen.any(axis=1)
         return Observations(self.counts[kept], self.starts[kept], self.ends[kept])
@@ -38,7 +38,7 @@ class Observations:
     def lengths(self) -> Floats:
         return self.ends - self.starts
 
-    def weeks(self, breaks: Collection[float] = ()) -> Iterator["Observations"]:
+    def weeks(self, breaks: Collection[float] = ()) -> Iterator[Observations]:
         """Runs of periods that last a week or just over, unless one of the `breaks` or the end cuts them short."""
         first = 0
         for stop, end in enumerate(self.ends, 1):
@@ -50,7 +50,7 @@ class Observations:
     def week_ends(self) -> Floats:
         return np.array([week.ends[-1] for week in self.weeks()])
 
-    def with_backlogs_joined(self) -> "Observations":
+    def with_backlogs_joined(self) -> Observations:
         """A period in which a busy outbreak has no case anywhere was not reported: the next one holds its cases."""
         totals, starts, kept, rate = np.nansum(self.counts, axis=1), self.starts.copy(), np.ones(len(self), bool), 0.0
         for at, length in enumerate(self.lengths[:-1]):

@@ -52,7 +52,7 @@ class Rules:
     def infections(self) -> tuple[Transition, ...]:
         return self.transitions[: self.contagion.shape[1]]
 
-    def from_day(self, first: int, drift: Floats) -> "Rules":
+    def from_day(self, first: int, drift: Floats) -> Rules:
         """The rules of as many days as `drift` has factors on the hazard of infection."""
         steps = slice(first * self.steps_per_day, (first + len(drift)) * self.steps_per_day)
         return replace(

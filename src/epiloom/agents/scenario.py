@@ -79,7 +79,7 @@ class Scenario:
         seeds[:, source] = -seeds.sum(axis=1)
         return np.asarray(self.initial[:, None] + np.minimum(factors - 1, most[:, None])[..., None] * seeds[:, None])
 
-    def tuned(self, changes: Mapping[str, float]) -> "Scenario":
+    def tuned(self, changes: Mapping[str, float]) -> Scenario:
         values = self.tunable | dict(changes)
         movement = self.movement.with_travel(values["adjacent"], values["anywhere"])
         return replace(
@@ -90,7 +90,7 @@ class Scenario:
             crowding=values["crowding"],
         )
 
-    def mixed_at_random(self) -> "Scenario":
+    def mixed_at_random(self) -> Scenario:
         """Everyone goes anywhere at every step. The radius is set so that the average person infects as many."""
         country, areas = self.country, self.country.regions.areas
         per_step = np.average(self.daily_infections, weights=self.present) / self.rules.steps_per_day

@@ -24,7 +24,7 @@ class Band:
     quantiles: Floats
 
     @classmethod
-    def of(cls, by_run: Array) -> "Band":
+    def of(cls, by_run: Array) -> Band:
         return cls(by_run.mean(axis=0), np.quantile(by_run, LEVELS, axis=0))
 
 

@@ -22,7 +22,7 @@ class Cycles:
     year: float
 
     @classmethod
-    def of(cls, times: Floats, heights: Floats, start: float, year: float, smallest: float = 0.0) -> "Cycles":
+    def of(cls, times: Floats, heights: Floats, start: float, year: float, smallest: float = 0.0) -> Cycles:
         """A major peak is higher than the windows on both sides, so it is never the first or the last."""
         from scipy import signal
 

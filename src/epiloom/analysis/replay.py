@@ -38,7 +38,7 @@ class Luck:
     factors: Mapping[str, Floats]  # by the parameter that multiplies a flow
     drift: Mapping[str, Floats]  # by drifting factor; a last column holds its value at the end
 
-    def of_runs(self, runs: Any) -> "Luck":
+    def of_runs(self, runs: Any) -> Luck:
         factors, drift = ({name: rows[runs] for name, rows in own.items()} for own in (self.factors, self.drift))
         return Luck(self.times, factors, drift)
 

@@ -22,16 +22,16 @@ class Sample:
     start: Start | None = None  # None is time 0
 
     @classmethod
-    def of_paths(cls, paths: Paths) -> "Sample":
+    def of_paths(cls, paths: Paths) -> Sample:
         """From the first of their times."""
         states = {name: values[:, 0] for name, values in paths.states.items()}
         return cls(len(next(iter(states.values()))), paths.parameters, Start(float(paths.times[0]), states))
 
-    def of_runs(self, runs: Integers) -> "Sample":
+    def of_runs(self, runs: Integers) -> Sample:
         parameters = {name: value[runs] if np.ndim(value) else value for name, value in self.parameters.items()}
         return Sample(len(runs), parameters, self.start and self.start.of_sets(runs))
 
-    def with_pending(self, events: Collection[str]) -> "Sample":
+    def with_pending(self, events: Collection[str]) -> Sample:
         """These events have not fired before the start, even if their conditions hold."""
         return replace(self, start=self.start and replace(self.start, pending=events))
 

@@ -19,7 +19,7 @@ Seed = Annotated[int, typer.Option(help="Decides the random numbers.")]
 Step = Annotated[float | None, typer.Option(help="A fixed step for the method tau.")]
 
 
-def with_settings(model: "Model", settings: list[str] | None) -> "Model":
+def with_settings(model: Model, settings: list[str] | None) -> Model:
     values = {}
     for setting in settings or ():
         name, _, value = setting.partition("=")

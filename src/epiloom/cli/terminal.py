@@ -67,7 +67,7 @@ def show_json(value: Any) -> None:
     sys.stdout.buffer.write(json_text(value).encode())
 
 
-def show_study(result: "StudyResult", as_json: bool) -> None:
+def show_study(result: StudyResult, as_json: bool) -> None:
     if result.reused:
         tell(f"Unchanged, so not run again: {', '.join(result.reused)}")
     for caution in result.cautions:

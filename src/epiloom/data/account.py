@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import SupportsFloat
 
 from epiloom.data import limits
 from epiloom.data.arrays import Integers
@@ -66,8 +67,8 @@ def shortened(text: str, width: int = 60) -> str:
     return text if len(text) <= width else text[: width - 1] + "…"
 
 
-def counted(number: float, noun: str) -> str:
-    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+def counted(number: SupportsFloat, noun: str) -> str:
+    return f"{float(number):,.0f} {noun}{'' if number == 1 else 's'}"
 
 
 def listed(items: Sequence[object], most: int = 6) -> str:
@@ -80,6 +81,6 @@ def quoted(names: Iterable[str], most: int = 6) -> str:
     return listed([f"'{shortened(name)}'" for name in names], most)
 
 
-def in_rows(rows: "Integers | Sequence[int]") -> str:
+def in_rows(rows: Integers | Sequence[int]) -> str:
     distinct = sorted(set(map(int, rows)))
     return f"row{'s' if len(distinct) > 1 else ''} {listed(distinct)}"

@@ -110,7 +110,7 @@ def _numbers(column: Column, table: Table, log: Log, kept: Any = slice(None)) ->
 def _array(source: Any) -> Floats:
     try:
         values = np.array(source, dtype=float)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         message = "the contact matrix is not square, or holds something other than numbers"
         raise DataError(message, "give a row for each stratum, with a number for each") from None
     side = round(np.sqrt(values.size))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, StrictInt, ValidationError
 
@@ -106,10 +106,7 @@ class PrivacyOptions(BaseModel):
     suppress: StrictBool = False
 
 
-Options = TypeVar("Options", bound=BaseModel)
-
-
-def checked(schema: type[Options], given: Mapping[str, Any]) -> Options:
+def checked[Options: BaseModel](schema: type[Options], given: Mapping[str, Any]) -> Options:
     """`given` as options. None stands for the default."""
     for name in given:
         if name not in schema.model_fields:

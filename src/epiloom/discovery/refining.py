@@ -40,7 +40,7 @@ class Tied:
     shapes: Mapping[str, Range]  # those that only shape an effect, such as the day of a change
     renamed: Mapping[str, str]  # a new name -> that of the same unknown in the starting model
 
-    def first(self, periods: int) -> "Tied":
+    def first(self, periods: int) -> Tied:
         return replace(self, observed=self.observed.first(periods))
 
 
@@ -51,7 +51,7 @@ class Refiner:
     covariates: Mapping[str, Input] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, problem: Problem, named: RoleNames, covariates: Mapping[str, Input]) -> "Refiner":
+    def of(cls, problem: Problem, named: RoleNames, covariates: Mapping[str, Input]) -> Refiner:
         roles = {"infected": list(problem.infected)} if problem.infected else {}
         return cls(problem, roles | named.model_dump(exclude_none=True), covariates)
 

@@ -59,7 +59,7 @@ class Scan:
     starts: Sequence[Values]
 
     @classmethod
-    def blind(cls, unknowns: int) -> "Scan":
+    def blind(cls, unknowns: int) -> Scan:
         """For a change that could not be followed: each new unknown counts as one free direction."""
         return cls(np.eye(max(unknowns, 1))[None], False, 0.0, np.inf, [])
 

@@ -16,7 +16,7 @@ def labelled(
 ) -> xr.Dataset:
     """Each of `arrays` has all of the `axes`, in their order. `by_set` are further coordinates along the axis "set"."""
     shape = tuple(map(len, axes.values()))
-    variables: dict[Hashable, xr.Variable] = {
+    variables: dict[Hashable, Any] = {
         name: xr.Variable(tuple(axes), values.reshape(shape), fastpath=True) for name, values in arrays.items()
     }
     indexes: dict[Hashable, xr.Index] = {}
@@ -27,5 +27,5 @@ def labelled(
         variables.setdefault(name, xr.Variable(("set",), values, fastpath=True))
     try:
         return xr.Dataset._construct_direct(variables, variables.keys() - arrays, attrs=attrs, indexes=indexes)
-    except (AttributeError, TypeError):  # That call is private to xarray, so a later version may lack it.
+    except AttributeError, TypeError:  # That call is private to xarray, so a later version may lack it.
         return xr.Dataset(variables, attrs=attrs).set_coords([name for name in variables if name not in arrays])

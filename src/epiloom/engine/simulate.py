@@ -185,7 +185,7 @@ def _numbers(value: ArrayLike, what: str) -> Floats:
         array = np.asarray(value)
         if array.dtype.kind in "iufbO" and np.isfinite(converted := array.astype(float)).all():
             return converted
-    except (TypeError, ValueError, OverflowError):
+    except TypeError, ValueError, OverflowError:
         pass
     raise InputError(f"{what} must hold finite numbers only", "remove any text, date, NaN or infinity")
 

@@ -209,7 +209,7 @@ class _Task:
         count = min(self.jobs, max(count, math.ceil(values / _PART_VALUES)))
         return [range(first, self.jobs, count) for first in range(count)]
 
-    def assembled(self, parts: list[range], done: list["_Part"]) -> Trajectories:
+    def assembled(self, parts: list[range], done: list[_Part]) -> Trajectories:
         blocks = [np.array(part) for part in parts]
         for jobs, (rows, statuses, troubles) in zip(blocks, done, strict=True):
             self.statuses[jobs] = statuses

@@ -40,7 +40,7 @@ class Start:
         if times[0] < self.time:
             raise InputError(f"a run from time {self.time:g} cannot report time {times[0]:g}", "ask for later times")
 
-    def of_sets(self, sets: Integers) -> "Start":
+    def of_sets(self, sets: Integers) -> Start:
         return replace(self, states={name: v[sets] if np.ndim(v) else v for name, v in self.states.items()})
 
 

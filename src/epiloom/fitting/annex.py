@@ -20,7 +20,7 @@ class SavedAnnex(Result):
     warnings: Sequence[str]
 
     @classmethod
-    def of(cls, annex: Result) -> "SavedAnnex":
+    def of(cls, annex: Result) -> SavedAnnex:
         warnings = annex.cautions
         sentences = [line for line in annex.summary().splitlines() if line.removeprefix("Caution: ") not in warnings]
         columns = {name: table.to_dict("list") for name, table in annex.tables().items()}

@@ -87,7 +87,7 @@ class Ensembles:
     def _jump(self) -> None:
         proposed = np.array([one.draw(self._generator, self._points.shape[1]) for one in self._proposals])
         both = np.concatenate([self._points, proposed], axis=1)
-        here, there = np.hsplit(np.array(list(map(Mixture.log_density, self._proposals, both))), 2)
+        here, there = np.hsplit(np.array(list(map(Mixture.log_density, self._proposals, both, strict=True))), 2)
         self._consider(slice(None), proposed, here - there)
 
     def _consider(self, walkers: slice, proposed: Floats, log_asymmetry: Floats | float) -> None:
@@ -101,7 +101,7 @@ class Ensembles:
     def _refit(self) -> None:
         done = len(self._past)
         recent = np.concatenate(self._past[done // 2 :: 1 + done // (2 * _REFIT_STEPS)], axis=1)
-        self._proposals = list(map(Mixture.refitted, self._proposals, recent))
+        self._proposals = list(map(Mixture.refitted, self._proposals, recent, strict=True))
         self._next_refit = round(_REFIT_GROWTH * done)
 
     def _scored(self, points: Floats) -> Floats:

@@ -24,7 +24,7 @@ class Runs:
     points: Floats  # (run, unknown), with the reporting and the noise that suit each run
     means: Floats  # (run, count): the series end to end, without their missing periods
 
-    def take(self, rows: Integers) -> "Runs":
+    def take(self, rows: Integers) -> Runs:
         return Runs(self.values[rows], self.points[rows], self.means[rows])
 
 

@@ -105,5 +105,5 @@ def _selected(name: str, value: Any, at: Mapping[Any, str]) -> Any:
 def _numbers(value: Any) -> Floats:
     try:
         return np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError(f"{str(value)[:80]!r} is not a number or an array of numbers", "give numbers") from None

@@ -234,7 +234,7 @@ class Objective:
         reason = self.first_failure or Diagnostic("no reason is known", "check the parameters' ranges")
         return SimulationError(f"{message}: {reason.message}", reason.hint)
 
-    def include_tally(self, other: "Objective") -> None:
+    def include_tally(self, other: Objective) -> None:
         self.evaluations += other.evaluations
         self.failures += other.failures
         self.first_failure = other.first_failure or self.first_failure

@@ -77,7 +77,7 @@ class Observe(PublicSettings):
     weekday: StrictBool = False
     trials: str | Annotated[StrictInt, Field(ge=1)] | None = None
     of: Names | None = None
-    series: dict[str, "Observe"] = {}
+    series: dict[str, Observe] = {}
 
     @model_validator(mode="after")
     def _counts_one_thing(self) -> Self:

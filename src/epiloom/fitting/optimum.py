@@ -70,7 +70,7 @@ def maximise(objective: Objective, effort: Effort, seed: int, guess: Floats | No
 
 
 def _confirmed(goals: Floats, effort: Effort) -> bool:
-    return effort.starts == 1 or (goals > goals.max() - SAME_OPTIMUM).sum() > 1 or not np.isfinite(goals.max())
+    return effort.starts == 1 or int((goals > goals.max() - SAME_OPTIMUM).sum()) > 1 or not np.isfinite(goals.max())
 
 
 def _all_at_once(objective: Objective, effort: Effort, seed: int, guess: Floats | None) -> tuple[Floats, Floats]:

@@ -90,7 +90,7 @@ class Problem:
             object.__setattr__(self, name, value)
         self.assembled  # noqa: B018  A fault shows now, not when the problem is first used.
 
-    def replace(self, **changes: Any) -> "Problem":
+    def replace(self, **changes: Any) -> Problem:
         """A copy with some arguments changed, as in `problem.replace(process=epiloom.Process())`."""
         known = [one.name for one in dataclasses.fields(self)]
         for name in changes.keys() - known:

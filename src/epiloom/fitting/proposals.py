@@ -23,7 +23,7 @@ class Student:
         self.root = np.linalg.cholesky(covariance + np.diag(1e-9 * np.diag(covariance) + 1e-24))
 
     @classmethod
-    def around(cls, points: Floats, widening: float = 1.0) -> "Student":
+    def around(cls, points: Floats, widening: float = 1.0) -> Student:
         return cls(points.mean(axis=0), widening**2 * np.atleast_2d(np.cov(points.T)))
 
     @property
@@ -78,7 +78,7 @@ class Mixture:
     weights: Floats
 
     @classmethod
-    def even(cls, modes: Sequence[Student]) -> "Mixture":
+    def even(cls, modes: Sequence[Student]) -> Mixture:
         return cls(modes, np.full(len(modes), 1 / len(modes)))
 
     def draw(self, generator: np.random.Generator, count: int) -> Floats:
@@ -89,7 +89,7 @@ class Mixture:
         terms = self._terms(points)
         return np.asarray(special.logsumexp(terms, axis=0) if len(terms) > 1 else terms[0])
 
-    def refitted(self, points: Floats) -> "Mixture":
+    def refitted(self, points: Floats) -> Mixture:
         """Each mode takes the shape and the weight of the points that it explains best."""
         owners, least = self._terms(points).argmax(axis=0), _POINTS_PER_UNKNOWN * points.shape[1]
         groups = [points[owners == index] for index in range(len(self.modes))]

@@ -36,7 +36,7 @@ class RivalFit:
 
     label: str
     weight: float
-    fit: "Fit"
+    fit: Fit
 
     def results(self) -> Mapping[str, Any]:
         parameters = {name: asdict(estimate) for name, estimate in self.fit.parameters.items()}

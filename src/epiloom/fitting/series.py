@@ -76,7 +76,7 @@ class Series:
             totals[..., period] = by_period[..., period + 1 - self.spans[period] : period + 1].sum(axis=-1)
         return totals
 
-    def with_periods(self, count: int) -> "Series":
+    def with_periods(self, count: int) -> Series:
         """Cut to the first `count` periods, or lengthened to them with missing counts."""
 
         def resized(values: Any, filler: float) -> Any:
@@ -112,13 +112,13 @@ class Observed:
     process: bool = False  # whether the epidemic itself is random, with the model's `rate_noise` and `drift`
     uses: Sequence[Use] = ()
 
-    def first(self, count: int) -> "Observed":
+    def first(self, count: int) -> Observed:
         """Only the first periods, and nothing that was learnt from the others."""
         calendar = self.calendar.first(count)
         series = [one.with_periods(len(calendar.starts)) for one in self.series]
         return replace(self, calendar=calendar, series=series, guess=None)
 
-    def only(self, places: Collection[str]) -> "Observed":
+    def only(self, places: Collection[str]) -> Observed:
         """The series of some places, with the unknowns and the copies of the model that they need."""
         series = [one for one in self.series if one.place in places]
         kept = list(dict.fromkeys(one.copy for one in series))
@@ -130,7 +130,7 @@ class Observed:
             copies=[self.copies[copy] for copy in kept],
         )
 
-    def of_copy(self, copy: int) -> "Observed":
+    def of_copy(self, copy: int) -> Observed:
         """The series of one copy of the model. Every unknown is kept, so points keep their meaning."""
         series = [replace(one, copy=0) for one in self.series if one.copy == copy]
         return replace(self, series=series, copies=[self.copies[copy]])

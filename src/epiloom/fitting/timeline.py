@@ -29,7 +29,7 @@ class Calendar:
             return self.origin + times
         return np.datetime64(self.origin, "ns") + np.round(times * 86_400).astype("timedelta64[s]")
 
-    def first(self, count: int) -> "Calendar":
+    def first(self, count: int) -> Calendar:
         return replace(self, starts=self.starts[:count], ends=self.ends[:count], moments=self.moments[:count])
 
     @property

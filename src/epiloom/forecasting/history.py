@@ -25,7 +25,7 @@ class History:
     population: Floats | None = None
     doubt: Floats | None = None  # by place: the log-scale standard deviation of a last count that is an estimate
 
-    def first(self, count: int) -> "History":
+    def first(self, count: int) -> History:
         doubt = self.doubt if count >= len(self.counts) else None
         return replace(self, counts=self.counts[:count], middles=self.middles[:count], doubt=doubt)
 

@@ -21,7 +21,7 @@ class Dependence:
     places: float  # the correlation between any two places
 
     @classmethod
-    def of_random_walk(cls, horizons: int) -> "Dependence":
+    def of_random_walk(cls, horizons: int) -> Dependence:
         steps = np.arange(1, horizons + 1)
         return cls(np.sqrt(np.minimum.outer(steps, steps) / np.maximum.outer(steps, steps)), _PRIOR_SHARED)
 

@@ -71,7 +71,7 @@ def _whole(panel: Panel) -> bool:
 def _date(key: Any) -> Any:
     try:
         return pd.Timestamp(key) if isinstance(key, str | date | np.datetime64) else float(key)
-    except (ValueError, TypeError):
+    except ValueError, TypeError:
         raise DataError(f"the vintage '{key}' is not named by a date", "write it as in 2024-01-31") from None
 
 

@@ -33,7 +33,7 @@ class Setting:
     cells: int  # in the whole tensor, among which a mistake must be located
 
     @classmethod
-    def of(cls, reports: Reports, national: NationalFit) -> "Setting":
+    def of(cls, reports: Reports, national: NationalFit) -> Setting:
         model, weights = national.best.model, reports.periods.weights()
         rows = reports.periods.model_rows(national.cycle)
         curve, calm = national_curve(reports, national)[0], replace(model, shocks=NO_SHOCKS).infected(rows) * weights

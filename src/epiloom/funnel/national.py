@@ -44,7 +44,7 @@ class NationalFit:
     without_shocks: Description  # the best FUNNEL-R
     without_reduction: Description
     start_range: tuple[int, int] | None  # the ticks at which the reduction may have begun
-    basis: "tuple[str, NationalFit] | None" = None  # the place that the rates come from, if not the sum, and its fit
+    basis: tuple[str, NationalFit] | None = None  # the place that the rates come from, if not the sum, and its fit
 
 
 def possible_cycles(reports: Reports, cycle: float | None) -> list[float]:

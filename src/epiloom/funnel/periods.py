@@ -25,7 +25,7 @@ class Periods:
     level: tuple[tuple[float, float], ...] = ()  # a slow change in the counts: days, and the factor on each
 
     @classmethod
-    def of(cls, starts: Floats, ends: Floats, dated: bool) -> "Periods":
+    def of(cls, starts: Floats, ends: Floats, dated: bool) -> Periods:
         """From each period's bounds, in days."""
         first = _moment(starts[0], dated)
         months = round((ends[0] - starts[0]) * 12 / YEAR) if dated else 0
@@ -76,7 +76,7 @@ class Periods:
     def tick_of(self, moment: Moment) -> int:
         return int(np.searchsorted(self.edges(), _day(moment) + 1e-6, side="right")) - 1
 
-    def cut(self, first: int, until: int) -> "Periods":
+    def cut(self, first: int, until: int) -> Periods:
         """These ticks only. `until` may lie past the end."""
         return replace(self, first=self.start_of(first), count=until - first)
 

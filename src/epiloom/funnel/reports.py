@@ -24,7 +24,7 @@ class Reports:
     counts: Floats  # [place, tick]; NaN is missing
     fall: tuple[int, int, int] | None = None  # a collapse of the yearly totals: its earliest, best and latest start
 
-    def trimmed(self) -> "Reports":
+    def trimmed(self) -> Reports:
         """Without the places that never reported, and the periods before the first report and after the last."""
         known = np.isfinite(self.counts)
         places, ticks = np.flatnonzero(known.any(axis=1)), np.flatnonzero(known.any(axis=0))
@@ -32,7 +32,7 @@ class Reports:
         names = tuple(self.places[place] for place in places)
         return Reports(self.disease, names, self.periods.cut(first, until), self.counts[places, first:until])
 
-    def before(self, tick: int) -> "Reports":
+    def before(self, tick: int) -> Reports:
         return Reports(self.disease, self.places, self.periods.cut(0, tick), self.counts[:, :tick])
 
     def obstacle(self) -> str | None:

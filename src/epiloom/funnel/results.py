@@ -2,18 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
+import xarray as xr
 
 from epiloom.data.arrays import Floats
 from epiloom.data.time.calendar import as_datetimes
 from epiloom.errors import InputError
 from epiloom.funnel import kernels
 from epiloom.funnel.periods import Moment, Periods
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 MOST_PERIODS = 25_000
 
@@ -136,11 +134,11 @@ class DiseaseFit:
     def __repr__(self) -> str:
         return f"<DiseaseFit {self.name!r}: {len(self.shocks)} shocks, {len(self.mistakes)} mistakes>"
 
-    def fitted(self, by_place: bool = False) -> "xr.DataArray":
+    def fitted(self, by_place: bool = False) -> xr.DataArray:
         """The expected counts, had every place reported."""
         return self._labelled(0, self.periods.count, by_place)
 
-    def forecast(self, periods: int, by_place: bool = False) -> "xr.DataArray":
+    def forecast(self, periods: int, by_place: bool = False) -> xr.DataArray:
         """The expected counts of the next periods, if there is no new shock."""
         if isinstance(periods, bool) or not isinstance(periods, int | np.integer) or not 1 <= periods <= MOST_PERIODS:
             raise InputError(f"cannot forecast {periods!r} periods", f"give a whole number from 1 to {MOST_PERIODS:,}")
@@ -165,9 +163,7 @@ class DiseaseFit:
         states = kernels.course(np.array(parameters, dtype=float), rows, np.array(shocks, dtype=float).reshape(-1, 3))
         return np.vstack([states, 1 - states.sum(axis=0)])
 
-    def _labelled(self, first: int, until: int, by_place: bool) -> "xr.DataArray":
-        import xarray as xr
-
+    def _labelled(self, first: int, until: int, by_place: bool) -> xr.DataArray:
         days = self.periods.cut(first, until).edges()
         edges = as_datetimes(days) if self.periods.dated else days
         coordinates = {"time": edges[:-1], "period_end": ("time", edges[1:])}

@@ -50,7 +50,7 @@ class Space:
     turnover: float = 0.0
 
     @classmethod
-    def of(cls, ticks: int, ticks_a_year: float) -> "Space":
+    def of(cls, ticks: int, ticks_a_year: float) -> Space:
         """FUNNEL-BASE."""
         ranges = {
             CONTACT: (np.log(_SLOWEST[0] / ticks_a_year), np.log(20)),  # contact less healing
@@ -67,17 +67,17 @@ class Space:
         low, high = (np.array([ranges[row][side] for row in range(FITTED)]) for side in (0, 1))
         return cls(low, high, ticks, ticks_a_year)
 
-    def starting(self, first: float, last: float) -> "Space":
+    def starting(self, first: float, last: float) -> Space:
         """With a reduction that starts between these ticks."""
         return self.within(START, first / self.ticks, last / self.ticks).within(REDUCTION, np.log(0.1), np.log(300))
 
-    def unreduced(self) -> "Space":
+    def unreduced(self) -> Space:
         return self.fixing(START, 0).fixing(REDUCTION, _NEVER)
 
-    def unforced(self) -> "Space":
+    def unforced(self) -> Space:
         return self.fixing(AMPLITUDE, 0).fixing(PHASE, 0)
 
-    def settling(self) -> "Space":
+    def settling(self) -> Space:
         """Only models that forget their initial state within a few years."""
         space = self
         for row, rate in zip((CONTACT, FORGETTING), _SLOWEST_SETTLING, strict=True):
@@ -92,12 +92,12 @@ class Space:
     def reduced(self) -> bool:
         return bool(self.high[START] > 0)
 
-    def within(self, row: int, low: float, high: float) -> "Space":
+    def within(self, row: int, low: float, high: float) -> Space:
         lows, highs = self.low.copy(), self.high.copy()
         lows[row], highs[row] = low, high
         return replace(self, low=lows, high=highs)
 
-    def fixing(self, row: int, value: float) -> "Space":
+    def fixing(self, row: int, value: float) -> Space:
         return self.within(row, value, value)
 
     def decode(self, points: Floats) -> Floats:
@@ -116,15 +116,15 @@ class Model:
     def parameters(self) -> Floats:
         return np.asarray(self.space.decode(self.point[None])[0])
 
-    def moved_to(self, space: Space) -> "Model":
+    def moved_to(self, space: Space) -> Model:
         return Model(space, np.clip(self.point, space.low, space.high), self.shocks)
 
-    def scaled(self, factor: float) -> "Model":
+    def scaled(self, factor: float) -> Model:
         point = self.point.copy()
         point[POPULATION] += np.log(factor)
         return replace(self, point=point)
 
-    def pinned(self) -> "Model":
+    def pinned(self) -> Model:
         """With only its population and its kicks left free."""
         space = replace(self.space, low=self.point, high=self.point)
         return replace(self, space=space.within(POPULATION, self.space.low[POPULATION], self.space.high[POPULATION]))

@@ -20,7 +20,7 @@ class Bands:
     whole: bool
 
     @classmethod
-    def at(cls, cuts: Array, values: Array, smallest: int) -> "Bands":
+    def at(cls, cuts: Array, values: Array, smallest: int) -> Bands:
         """Bands at these cuts, rounded for reading. One with too few people joins the next."""
         known = np.sort(values[~np.isnan(values)])
         whole = bool((known % 1 == 0).all())
@@ -34,11 +34,11 @@ class Bands:
         return cls(np.array(kept, dtype=float), whole)
 
     @classmethod
-    def equal_width(cls, values: Array, smallest: int) -> "Bands":
+    def equal_width(cls, values: Array, smallest: int) -> Bands:
         return cls.at(_even_cuts(values), values, smallest)
 
     @classmethod
-    def fine(cls, values: Array, smallest: int) -> "Bands":
+    def fine(cls, values: Array, smallest: int) -> Bands:
         """Cuts of equal width and of equal frequency together, so that both the bulk and the tails are resolved."""
         return cls.at(np.append(_even_cuts(values), equal_frequency_cuts(values, _BINS)), values, smallest)
 

@@ -21,7 +21,7 @@ class Calendar:
     dates: pd.Series | None = None
 
     @classmethod
-    def of_dates(cls, dates: pd.Series) -> "Calendar":
+    def of_dates(cls, dates: pd.Series) -> Calendar:
         """A mistyped year would make one outbreak look like several years of cases."""
         dates = dates.mask(strays(days_of(dates)))
         iso = dates.dt.isocalendar()
@@ -29,7 +29,7 @@ class Calendar:
         return cls(str(dates.name), np.minimum(weeks, WEEKS), years, months, dates)
 
     @classmethod
-    def of_weeks(cls, name: str, weeks: Array, years: Array) -> "Calendar":
+    def of_weeks(cls, name: str, weeks: Array, years: Array) -> Calendar:
         weeks = np.minimum(weeks, WEEKS)
         return cls(name, weeks, years, np.floor((weeks - 0.5) * 12 / WEEKS) + 1)
 

@@ -82,10 +82,10 @@ class Table:
                 end += len(distinct)
         return Ranks(codes, sizes, self.nominal, np.concatenate(numbers), starts)
 
-    def take(self, rows: Array) -> "Table":
+    def take(self, rows: Array) -> Table:
         return Table(self.attributes, self.values.take(rows, axis=1))
 
-    def select(self, columns: Sequence[int]) -> "Table":
+    def select(self, columns: Sequence[int]) -> Table:
         """Some attributes. They keep their ranks, since a subset search asks for thousands of such tables."""
         chosen, ranks = np.array(columns, dtype=np.intp), self.ranks
         table = Table(tuple(self.attributes[column] for column in columns), self.values[chosen])
@@ -106,10 +106,10 @@ class Labelled:
     def __len__(self) -> int:
         return len(self.labels)
 
-    def take(self, rows: Array) -> "Labelled":
+    def take(self, rows: Array) -> Labelled:
         return Labelled(self.table.take(rows), self.labels[rows], self.classes)
 
-    def select(self, columns: Sequence[int]) -> "Labelled":
+    def select(self, columns: Sequence[int]) -> Labelled:
         return Labelled(self.table.select(columns), self.labels, self.classes)
 
     def all_rows(self) -> tuple[Array, Array]:

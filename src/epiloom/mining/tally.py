@@ -80,15 +80,15 @@ def tally(
     keys = np.empty(len(rows))
     for i in range(len(rows)):
         keys[i] = codes[rows[i]]
-    for i in np.argsort(keys):
-        if keys[i] < 0:
+    for place in np.argsort(keys):
+        if keys[place] < 0:
             continue
-        if found == 0 or present[found - 1] != keys[i]:
-            present[found] = int(keys[i])
+        if found == 0 or present[found - 1] != keys[place]:
+            present[found] = int(keys[place])
             for k in range(n_classes):
                 counts[found, k] = 0.0
             found += 1
-        counts[found - 1, labels[i]] += weights[i]
+        counts[found - 1, labels[place]] += weights[place]
     return found
 
 

@@ -81,7 +81,7 @@ class Input:
             return np.inf
         return float(self.times[-1] + np.median(np.diff(self.times)) / (2 if self.linear else 1) + _SPARE_DAYS)
 
-    def starting(self, start: date) -> "Input":
+    def starting(self, start: date) -> Input:
         """The same table with time counted from another date."""
         if self.origin is None:
             return self

@@ -26,7 +26,7 @@ class Call:
     """An operator or function: one of `arithmetic.OPERATIONS`, or `time`, `initial`, `delay`, `fMA` or `fMM`."""
 
     op: str
-    args: tuple["Expr", ...] = ()
+    args: tuple[Expr, ...] = ()
     span: Span | None = field(default=None, compare=False, repr=False)
     depth: int = field(init=False, compare=False, repr=False)
     size: int = field(init=False, compare=False, repr=False)

@@ -1,12 +1,9 @@
 """A dictionary that cannot change, and unlike a mapping proxy can be copied and sent to another process."""
 
-from typing import Any, NoReturn, TypeVar
-
-Key = TypeVar("Key")
-Value = TypeVar("Value")
+from typing import Any, NoReturn
 
 
-class FrozenDict(dict[Key, Value]):
+class FrozenDict[Key, Value](dict[Key, Value]):
     def _refuse(self, *args: Any, **named: Any) -> NoReturn:
         raise TypeError("a model cannot be changed; `with_values` gives a changed copy")
 

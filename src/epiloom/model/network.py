@@ -192,7 +192,7 @@ class Model:
         values = self.values_at({name: float(amount) for name, amount in (state or {}).items()}, float(time), at_start)
         return {reaction.name: float(evaluate(reaction.rate, values, time, at_start)) for reaction in self.reactions}
 
-    def with_values(self, values: Mapping[str, float]) -> "Model":
+    def with_values(self, values: Mapping[str, float]) -> Model:
         """A copy with some parameters or initial amounts set. Whatever is derived from them follows."""
         self.check_settable(values)
         for name, value in values.items():
@@ -205,12 +205,12 @@ class Model:
             initial={name: given.get(name, expr) for name, expr in self.initial.items()},
         )
 
-    def detached(self, names: Iterable[str]) -> "Model":
+    def detached(self, names: Iterable[str]) -> Model:
         """The model to run when `names` are given values: those no longer follow the parameters that events change."""
         following = {name: self.parameters[name] for name in names if name in self.formulas}
         return self.with_values(following) if following else self
 
-    def starting(self, start: date) -> "Model":
+    def starting(self, start: date) -> Model:
         """A copy whose time 0 falls on another date. Inputs with dates keep their dates."""
         return replace(self, start=start, inputs={name: table.starting(start) for name, table in self.inputs.items()})
 

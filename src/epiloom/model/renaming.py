@@ -2,13 +2,10 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
-from typing import TypeVar
 
 from epiloom.model.events import Assignment, Transfer
 from epiloom.model.expressions import Expr, Name, substitute
 from epiloom.model.network import Model
-
-Value = TypeVar("Value")
 
 
 def free_name(wanted: str, taken: Collection[str]) -> str:
@@ -26,7 +23,7 @@ def renamed(model: Model, names: Mapping[str, str]) -> Model:
     def expr(old: Expr) -> Expr:
         return substitute(old, replacements)
 
-    def keys(mapping: Mapping[str, Value]) -> dict[str, Value]:
+    def keys[Value](mapping: Mapping[str, Value]) -> dict[str, Value]:
         return {name(key): value for key, value in mapping.items()}
 
     def definitions(mapping: Mapping[str, Expr]) -> dict[str, Expr]:

@@ -35,7 +35,7 @@ class RivalSetup(NamedTuple):
 
     label: str
     weight: float  # The chosen model has what the rivals leave.
-    setup: "ModelSetup"
+    setup: ModelSetup
 
 
 @dataclass(frozen=True)

@@ -80,19 +80,19 @@ class Panel:
             found.setdefault(label.target, []).append(index)
         return list(found.values())
 
-    def during(self, periods: slice) -> "Panel":
+    def during(self, periods: slice) -> Panel:
         old = self.calendar
         calendar = Calendar(old.starts[periods], old.ends[periods], old.moments[periods], old.origin)
         return replace(self._cut((slice(None), periods)), calendar=calendar)
 
-    def only(self, series: Sequence[int]) -> "Panel":
+    def only(self, series: Sequence[int]) -> Panel:
         return replace(self._cut(list(series)), labels=[self.labels[index] for index in series])
 
-    def trimmed(self) -> "Panel":
+    def trimmed(self) -> Panel:
         """Without the periods after the last count."""
         return self.during(slice(int(np.flatnonzero(~np.isnan(self.counts).all(axis=0))[-1]) + 1))
 
-    def _cut(self, cells: Any) -> "Panel":
+    def _cut(self, cells: Any) -> Panel:
         pending = self.pending and Pending(*(table[cells] for table in vars(self.pending).values()))
         return replace(self, counts=self.counts[cells], pending=pending)
 

@@ -68,7 +68,7 @@ class Folded:
 
     kind: ClassVar[str] = "folded"
     title: str
-    blocks: Sequence["Block"]
+    blocks: Sequence[Block]
 
 
 Block = Heading | Paragraph | Bullets | Code | Table | Chart | Figure | Folded

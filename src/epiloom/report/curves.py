@@ -48,15 +48,15 @@ class TimeChart:
         self._layers: list[tuple[Any, str | None]] = []
         self._colours: dict[str, str] = {}
 
-    def band(self, times: Floats, low: Floats, high: Floats, label: str) -> "TimeChart":
+    def band(self, times: Floats, low: Floats, high: Floats, label: str) -> TimeChart:
         """Add the widest first."""
         colour = BAND_COLOURS[any(known in BAND_COLOURS for known in self._colours.values())]
         return self._add(self._base(times, y=low, top=high).mark_area().encode(y2="top:Q"), label, colour)
 
-    def line(self, times: Floats, values: Floats, label: str | None, colour: str = MODEL_COLOUR) -> "TimeChart":
+    def line(self, times: Floats, values: Floats, label: str | None, colour: str = MODEL_COLOUR) -> TimeChart:
         return self._add(self._base(times, y=values).mark_line(strokeWidth=1.75, color=colour), label, colour)
 
-    def points(self, times: Floats, values: Floats, label: str | None) -> "TimeChart":
+    def points(self, times: Floats, values: Floats, label: str | None) -> TimeChart:
         size = 9 if len(times) > 300 else 28
         when = date_tooltip("x") if isinstance(self.origin, date) else alt.Tooltip("x:Q", title="Day")
         marks = self._base(times, y=values).mark_circle(size=size, opacity=0.8, color=DATA_COLOUR)
@@ -64,12 +64,12 @@ class TimeChart:
             marks.encode(tooltip=[when, alt.Tooltip("y:Q", title="Value", format=",.6~g")]), label, DATA_COLOUR
         )
 
-    def rules(self, levels: Sequence[float]) -> "TimeChart":
+    def rules(self, levels: Sequence[float]) -> TimeChart:
         data = alt.InlineData(values=[{"y": level} for level in levels])
         self._layers.append((alt.Chart(data).mark_rule(color="#666666", strokeDash=[4, 4]).encode(y="y:Q"), None))
         return self
 
-    def dividers(self, times: Floats) -> "TimeChart":
+    def dividers(self, times: Floats) -> TimeChart:
         rule = self._base(times, y=0 * times).mark_rule(color="#666666", strokeDash=[4, 4])
         rule.encoding.y = alt.Undefined
         self._layers.append((rule, None))
@@ -88,7 +88,7 @@ class TimeChart:
             )
         )
 
-    def _add(self, layer: Any, label: str | None, colour: str) -> "TimeChart":
+    def _add(self, layer: Any, label: str | None, colour: str) -> TimeChart:
         self._layers.append((layer, label))
         self._colours |= {label: colour} if label else {}
         return self

@@ -19,7 +19,7 @@ def listed(items: Sequence[str], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
-def meaning(model: "Model", name: str) -> str:
+def meaning(model: Model, name: str) -> str:
     """What the comment beside a parameter calls it, or "". A place's own value, as in beta[Leeds], names the place."""
     base, _, place = name.partition("[")
     comments = model.comments.get(base)
@@ -43,7 +43,7 @@ def rough(value: float) -> str:
     return number(float(f"{value:.3g}") if abs(value) >= 1e4 else value)
 
 
-def ranged(spread: "Spread") -> str:
+def ranged(spread: Spread) -> str:
     low, high = rough(spread.low), rough(spread.high)
     return rough(spread.mean) + (f" ({low} to {high})" if low != high else "")
 
@@ -52,7 +52,7 @@ def percent(share: float) -> str:
     return f"{number(100 * share, 2 if share < 0.995 else 4)}%"
 
 
-def reproduction_sentences(found: "Reproduction", headline: str | None = None) -> list[str]:
+def reproduction_sentences(found: Reproduction, headline: str | None = None) -> list[str]:
     """The first stands alone. `headline` replaces "R0 is 3", as where there is an interval."""
     first, people = headline or f"R0 is {number(found.r0)}", sum(found.susceptible.values())
     span = " to ".join(map(number, found.first_year or ()))
@@ -82,7 +82,7 @@ def reproduction_sentences(found: "Reproduction", headline: str | None = None) -
     return sentences
 
 
-def probability_sentence(found: "Probability", after: str, until: str) -> str:
+def probability_sentence(found: Probability, after: str, until: str) -> str:
     window = {
         "ever": f"at some time from {after} to {until}",
         "always": f"throughout {after} to {until}",

@@ -32,12 +32,12 @@ class Outcome:
 
     results: Mapping[str, Any]  # its key in results.json
     parts: Sequence[Part] = ()
-    tables: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)  # written as NAME.csv
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # written as NAME.csv
     files: Mapping[str, str | bytes] = field(default_factory=dict)  # by file name
     product: Any = None  # what the section's `hand_over` needs to set up the later ones
 
     @classmethod
-    def of(cls, result: Result, product: Any = None) -> "Outcome":
+    def of(cls, result: Result, product: Any = None) -> Outcome:
         return cls(result.results(), parts_of(result), result.tables(), result.files(), product)
 
 
@@ -49,14 +49,14 @@ class Context:
     seed: int
     sections: Mapping[str, SectionSettings]
     inputs: dict[str, Path] = field(default_factory=dict)
-    linelist: "pd.DataFrame | None" = None  # as `read_linelist` returns it
-    counts: "xr.DataArray | None" = None  # as `read_counts` returns it, cut to the study's selection
+    linelist: pd.DataFrame | None = None  # as `read_linelist` returns it
+    counts: xr.DataArray | None = None  # as `read_counts` returns it, cut to the study's selection
     model: ModelSetup | None = None
-    problem: "Problem | None" = None
-    rivals: Sequence["Contender"] = ()  # of a problem that a search for structure chose
-    fit: "Fit | None" = None
-    mined: Sequence["Finding"] = ()
-    funnelled: Sequence["FunnelFinding"] = ()
+    problem: Problem | None = None
+    rivals: Sequence[Contender] = ()  # of a problem that a search for structure chose
+    fit: Fit | None = None
+    mined: Sequence[Finding] = ()
+    funnelled: Sequence[FunnelFinding] = ()
 
     def subject(self, section: str) -> ModelSetup:
         """What an analysis runs: the study's model, as fitted if there is a fit."""

@@ -101,7 +101,7 @@ def _earlier_outputs(out: Path) -> set[str]:
     try:
         last = load_results(out / RESULTS).results
         listed = {RESULTS, REPORT, *last["files"]}
-    except (InputError, KeyError, TypeError):
+    except InputError, KeyError, TypeError:
         listed = set()
     return {name for name in listed | _unchanged(out, listed) if isinstance(name, str) and (out / name).is_file()}
 
@@ -111,7 +111,7 @@ def _unchanged(out: Path, known: set[str]) -> set[str]:
         ledger = json.loads((out / _LEDGER).read_bytes())
         present = [name for name in ledger.keys() - known if (out / name).is_file()]
         return {name for name in present if _digest((out / name).read_bytes()) == ledger[name]}
-    except (OSError, ValueError, AttributeError):
+    except OSError, ValueError, AttributeError:
         return set()
 
 

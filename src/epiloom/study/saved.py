@@ -31,7 +31,7 @@ class Finished:
     product: Any
 
     @classmethod
-    def of(cls, outcome: Outcome) -> "Finished":
+    def of(cls, outcome: Outcome) -> Finished:
         tables = {f"{name}.csv": csv_text(table) for name, table in outcome.tables.items()}
         return cls(plain_data(outcome.results), outcome.parts, {**tables, **outcome.files}, outcome.product)
 
@@ -56,7 +56,7 @@ def restore(out: Path, section: str, tracer: Tracer) -> tuple[Trace, Finished] |
                 head = json.loads(handle.readline())
                 if tracer.holds(head["read"]) and key_of(body := handle.readline().rstrip("\n")) == head["checksum"]:
                     return head["read"], from_plain(json.loads(body), _shared(tracer.context))
-        except (OSError, ValueError, LookupError, TypeError, AttributeError, ImportError):
+        except OSError, ValueError, LookupError, TypeError, AttributeError, ImportError:
             continue
     return None
 

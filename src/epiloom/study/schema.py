@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import StrictInt, ValidationError
 
@@ -17,8 +17,6 @@ from epiloom.study.sections import NAMES, load_section
 
 FORMAT = 1
 MAX_BYTES = 1_000_000
-
-Settings = TypeVar("Settings", bound=SectionSettings)
 
 
 class _General(SectionSettings):
@@ -51,7 +49,7 @@ def read_study(path: PathLike) -> Study:
 def make_study(content: Mapping[str, Any], folder: Path, file: Path | None = None, text: str = "") -> Study:
     """A study from what its TOML would hold. Commands such as `mine` use it for one-section studies."""
 
-    def checked(schema: type[Settings], values: Any, section: str = "") -> Settings:
+    def checked[Settings: SectionSettings](schema: type[Settings], values: Any, section: str = "") -> Settings:
         try:
             return schema.model_validate(values)
         except ValidationError as error:

@@ -74,7 +74,7 @@ class Jobs:
         return {goal: self.result(goal) for goal in _NEEDS}
 
 
-def _follow(process: "subprocess.Popen[str]", state: dict[str, Any]) -> None:
+def _follow(process: subprocess.Popen[str], state: dict[str, Any]) -> None:
     with process:
         for line in process.stdout or ():
             if line.startswith("{") and line.endswith("}\n"):

@@ -41,7 +41,7 @@ class Previews:
         self._data: tuple[str, Context] | None = None
         self._latest: tuple[str, Preview] | None = None
 
-    def current(self) -> "Preview":
+    def current(self) -> Preview:
         with self.folder.lock:
             sections = [self.folder.section(name) for name in ("linelist", "counts", "nowcast")]
             files = [self.folder.file(str(one["file"])) for one in sections if "file" in one]

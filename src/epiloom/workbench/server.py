@@ -126,7 +126,7 @@ class Workbench:
         try:
             keys = json.loads(body or "{}")
             inspect.signature(action).bind(**keys)  # type: ignore[arg-type]
-        except (ValueError, TypeError, RecursionError):
+        except ValueError, TypeError, RecursionError:
             raise InputError("the workbench does not know that request", "reload the page") from None
         return action, keys  # type: ignore[return-value]
 

@@ -67,7 +67,9 @@ def _set_later(model: Model, values: Mapping[str, Expr], begins: float) -> Model
         )
         for event in model.events
     ]
-    change = Event(free_name("scenario", model.definitions), begun, tuple(map(Assignment, values, values.values())))
+    change = Event(
+        free_name("scenario", model.definitions), begun, tuple(map(Assignment, values, values.values(), strict=True))
+    )
     return replace(model, events=(*events, change))
 
 

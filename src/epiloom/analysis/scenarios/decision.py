@@ -22,11 +22,11 @@ class Spread:
     high: float
 
     @classmethod
-    def of(cls, values: Floats) -> "Spread":
+    def of(cls, values: Floats) -> Spread:
         low, high = np.quantile(values, [0.025, 0.975]).tolist()
         return cls(float(values.mean()), low, high)
 
-    def __neg__(self) -> "Spread":
+    def __neg__(self) -> Spread:
         return Spread(0.0 - self.mean, 0.0 - self.high, 0.0 - self.low)
 
 
@@ -78,7 +78,7 @@ class Decision:
     def ranking(self) -> list[int]:
         """The allowed scenarios, from the lowest expected objective. Of those that tie, the one listed first leads."""
         means = self.totals[self.objective].mean(axis=1)
-        excess = paired_difference(means, means[self.allowed].min())
+        excess = paired_difference(means, means[self.allowed].min(keepdims=True))
         return [index for index in np.argsort(excess, kind="stable").tolist() if self.allowed[index]]
 
     @property

@@ -19,7 +19,7 @@ class Batch:
     parameters: Mapping[str, Floats]  # those that differ between runs
     count: int
 
-    def counts_as(self, other: "Batch") -> bool:
+    def counts_as(self, other: Batch) -> bool:
         pairs = zip(self.runs.values(), other.runs.values(), strict=True)
         return all(getattr(a, table).keys() == getattr(b, table).keys() for a, b in pairs for table in _TABLES)
 

@@ -67,7 +67,7 @@ def _check_study(file: Path, as_json: bool) -> None:
     show("\n".join([*findings.summary, *ties[:_MOST_SERIES], f"No fault was found in the study or its files.{rest}"]))
 
 
-def _sections(found: "Overview") -> dict[str, list[str]]:
+def _sections(found: Overview) -> dict[str, list[str]]:
     from epiloom.model.biopepa.write import event_text
     from epiloom.model.printing import expression_text
     from epiloom.report.wording import reproduction_sentences

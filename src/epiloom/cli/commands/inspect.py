@@ -87,7 +87,7 @@ def _with_flags(hint: str, options: list[str]) -> str:
     return f"{hint}\n  on the command line: {flags}" if named else hint
 
 
-def _lines(description: "Description") -> Iterator[str]:
+def _lines(description: Description) -> Iterator[str]:
     account = description.account
     yield description.sentence()
     if description.counts:
@@ -107,7 +107,7 @@ def _lines(description: "Description") -> Iterator[str]:
         yield f"  and {account.suspect_count - _MOST:,} more; --json lists {len(account.suspects):,}"
 
 
-def _curves(counts: "CountsSummary") -> Iterator[str]:
+def _curves(counts: CountsSummary) -> Iterator[str]:
     for curve in counts.curves[:_MOST]:
         if curve.peak is None:
             yield f"\n{curve.disease}: every count is missing"

@@ -36,7 +36,7 @@ class Band(NamedTuple):
     low: float
     high: float
 
-    def holds(self, other: "Band") -> bool:
+    def holds(self, other: Band) -> bool:
         return self != other and self.low <= other.low and other.high <= self.high
 
 

@@ -37,7 +37,7 @@ class Cube:
     spans: Integers | None = None  # the same shape: how many periods each value covers
     codes: dict[str, str] | None = None  # of the places
 
-    def take(self, dimension: str, positions: Sequence[int]) -> "Cube":
+    def take(self, dimension: str, positions: Sequence[int]) -> Cube:
         if list(positions) == list(range(len(self.labels[dimension]))):
             return self
         axis = DIMENSIONS.index(dimension)
@@ -51,7 +51,7 @@ class Cube:
         names = [labels[at] for labels, at in zip(own, index, strict=False) if len(labels) > 1]
         return ", ".join(names) or self.labels["disease"][0]
 
-    def with_measures_as_diseases(self) -> "Cube":
+    def with_measures_as_diseases(self) -> Cube:
         measures, diseases = self.labels["measure"], self.labels["disease"]
         named = diseases != [ANY_DISEASE]
         names = [f"{disease}: {measure}" if named else measure for measure in measures for disease in diseases]

@@ -39,7 +39,7 @@ class Shape:
     slows: bool  # whether a rise is ever clearly smaller than the one before
 
     @classmethod
-    def of(cls, series: Floats) -> "Shape":
+    def of(cls, series: Floats) -> Shape:
         known = ~np.isnan(series)
         figures, owner = series[known], np.repeat(np.arange(len(series), dtype=np.int32), known.sum(axis=1))
         within = owner[1:] == owner[:-1]

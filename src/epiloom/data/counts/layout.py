@@ -42,7 +42,7 @@ class Layout:
     def columns(self) -> list[Column]:
         return [*self.time, *self.values, *self.keys.values(), *filter(None, [self.code])]
 
-    def take(self, rows: Integers) -> "Layout":
+    def take(self, rows: Integers) -> Layout:
         time, counts = ([column.take(rows) for column in group] for group in (self.time, self.values))
         keys = {dimension: column.take(rows) for dimension, column in self.keys.items()}
         return replace(self, time=time, values=counts, keys=keys, code=self.code and self.code.take(rows))

@@ -32,7 +32,7 @@ class Sample:
     follows: Mask  # for each entry but the first, whether it is in the same series as the one before
 
     @classmethod
-    def of(cls, columns: Sequence[Column], keys: Sequence[Column], times: Integers) -> "Sample":
+    def of(cls, columns: Sequence[Column], keys: Sequence[Column], times: Integers) -> Sample:
         series = joint_codes(keys) if keys else np.zeros(len(times), dtype=np.intp)
         rows = np.flatnonzero((series % (len(times) // _MOST_ROWS + 1) == 0) & (times >= 0))
         rows = rows[np.lexsort((times[rows], series[rows]))][: 2 * _MOST_ROWS]

@@ -28,7 +28,7 @@ class _Groups:
     cells: Integers
     values: Floats
 
-    def take(self, kept: Mask) -> "_Groups":
+    def take(self, kept: Mask) -> _Groups:
         return _Groups(self.positions[kept], self.cells[kept], self.values[:, kept])
 
     @property

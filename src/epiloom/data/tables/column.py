@@ -34,7 +34,7 @@ class Column:
     from_1904: bool = False  # whether its workbook numbers dates from 1904, as Excel for the Mac did
 
     @classmethod
-    def of_cells(cls, name: str, cells: Any) -> "Column":
+    def of_cells(cls, name: str, cells: Any) -> Column:
         """From an array or a Series of text, numbers and dates."""
         codes, distinct = pd.factorize(cells)
         labels = [cell_text(cell) for cell in distinct.tolist()]
@@ -42,14 +42,14 @@ class Column:
             codes, labels = np.where(codes < 0, len(labels), codes), [*labels, ""]
         return cls(name, codes, labels).relabelled(labels)
 
-    def relabelled(self, labels: Sequence[str]) -> "Column":
+    def relabelled(self, labels: Sequence[str]) -> Column:
         """The column with a new text for each label. Labels that become equal merge."""
         positions: dict[str, int] = {}
         mapping = [positions.setdefault(label, len(positions)) for label in labels]
         codes = self.codes if len(positions) == len(labels) else np.array(mapping, self.codes.dtype).take(self.codes)
         return replace(self, codes=codes, labels=list(positions))
 
-    def take(self, rows: "Integers | Mask | slice") -> "Column":
+    def take(self, rows: Integers | Mask | slice) -> Column:
         codes = self.codes[rows]
         used = self._used(rows, codes)
         if used.all():
@@ -60,7 +60,7 @@ class Column:
             return replace(self, codes=codes - kept[0], labels=labels)
         return replace(self, codes=(np.cumsum(used) - 1).astype(codes.dtype).take(codes), labels=labels)
 
-    def _used(self, rows: "Integers | Mask | slice", codes: Integers) -> Mask:
+    def _used(self, rows: Integers | Mask | slice, codes: Integers) -> Mask:
         if isinstance(rows, slice) and rows.stop and len(self.codes) - len(codes) <= 8:
             used = np.ones(len(self.labels), dtype=bool)
             for code in {*self.codes[: rows.start].tolist(), *self.codes[rows.stop :].tolist()}:
@@ -68,7 +68,7 @@ class Column:
             return used
         return np.bincount(codes, minlength=len(self.labels)) > 0
 
-    def cell(self, position: "int | np.integer[Any]") -> str:
+    def cell(self, position: int | np.integer[Any]) -> str:
         return self.labels[int(self.codes[position])]
 
     def spread(self, of_label: NDArray[Any], out: NDArray[Any] | None = None) -> NDArray[Any]:
@@ -215,7 +215,7 @@ class Table:
             f"'{self.name}' has no column '{name}'", suggest(name, [column.name for column in self.columns])
         )
 
-    def take(self, rows: "Integers | Mask") -> "Table":
+    def take(self, rows: Integers | Mask) -> Table:
         return replace(self, columns=[column.take(rows) for column in self.columns], rows=self.rows[rows])
 
 

@@ -42,7 +42,7 @@ def _column(label: Any, cells: pd.Series) -> Column:
         cells = cells / pd.Timedelta(days=1)
     try:
         column = Column.of_cells(name, cells)
-    except (TypeError, NotImplementedError):  # cells that hold lists
+    except TypeError, NotImplementedError:  # cells that hold lists
         column = Column.of_cells(name, cells.astype(object).map(str, na_action="ignore"))
     if isinstance(cells.dtype, pd.CategoricalDtype):
         return replace(column, declared="categorical", levels=tuple(map(cell_text, cells.cat.categories.tolist())))

@@ -23,7 +23,7 @@ _MOST_REPEATS = 10_000  # Beyond a table, a cell may be repeated to the edge of 
 @dataclass
 class Marks:
     faults: dict[Cell, str] = field(default_factory=dict)  # an error as the sheet shows it, or UNSAVED
-    merged: list[tuple[Cell, Cell]] = field(default_factory=list)  # the first and the last cell
+    merged: list[tuple[Cell, Cell]] | None = None  # the first and the last cell; None where calamine reads them
     from_1904: bool = False
 
 
@@ -96,13 +96,14 @@ def ods_cells(xml: bytes) -> Iterator[tuple[str, range, range, re.Match[bytes]]]
 
 def _ods_marks(xml: bytes, title: str) -> Marks:
     origin = re.search(rb"<table:null-date ([^<>]*)>", xml)
-    marks = Marks(from_1904=bool(origin and _attribute(origin[1], b"date-value").startswith("1904")))
+    merged: list[tuple[Cell, Cell]] = []
+    marks = Marks(merged=merged, from_1904=bool(origin and _attribute(origin[1], b"date-value").startswith("1904")))
     for sheet, rows, columns, tag in ods_cells(xml) if re.search(rb"-spanned=|:formula=|\"error\"", xml) else ():
         if sheet != title or not re.search(rb"-spanned=|:formula=|\"error\"", tag[2]):
             continue
         height, width = (_attribute(tag[2], b"number-%b-spanned" % side) for side in (b"rows", b"columns"))
         if height.isdecimal() and (width or "1").isdecimal():
-            marks.merged.append(((rows[0], columns[0]), (rows[0] + int(height) - 1, columns[0] + int(width or 1) - 1)))
+            merged.append(((rows[0], columns[0]), (rows[0] + int(height) - 1, columns[0] + int(width or 1) - 1)))
         shown = None if tag[2].endswith(b"/") else _ODS_TEXT.match(xml, tag.end())
         text = shown[1].decode(errors="replace") if shown else ""
         fault = None

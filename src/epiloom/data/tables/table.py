@@ -6,7 +6,6 @@ from collections import Counter
 from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,7 +22,7 @@ from epiloom.data.words import folded
 from epiloom.errors import DataError, suggest
 from epiloom.files import PathLike
 
-Source: TypeAlias = PathLike | pd.DataFrame
+type Source = PathLike | pd.DataFrame
 
 _USUAL_DECIMAL: dict[str | None, str] = {",": ".", ";": ","}
 

@@ -60,7 +60,7 @@ def read_sheet(content: bytes, name: str, wanted: str | None, log: Log) -> Grid:
         visible = [sheet.name for sheet in book.sheets_metadata if sheet.visible == calamine.SheetVisibleEnum.Visible]
         titles = visible if wanted is None else [_find_sheet(wanted, book.sheet_names, name)]
         marks = {title: find_marks(content, title) for title in titles}
-        grids = {title: _grid(book.get_sheet_by_name(title), marks[title], name) for title in titles}
+        grids = {title: _grid(book, title, marks[title], name) for title in titles}
     except BaseException as cause:
         # A panic in the compiled reader is not an `Exception`.
         if not isinstance(cause, damaged) and type(cause).__name__ != "PanicException":
@@ -106,7 +106,8 @@ def _find_sheet(wanted: str, titles: list[str], name: str) -> str:
     raise DataError(f"'{name}' has no sheet '{wanted}'", suggest(wanted, titles))
 
 
-def _grid(sheet: Any, marks: Marks, name: str) -> Grid:
+def _grid(book: Any, title: str, marks: Marks, name: str) -> Grid:
+    sheet = book.get_sheet_by_name(title, load_merged_cells=marks.merged is None)
     if sheet.end is None:
         return Grid([])
     height, width = (max(ends) + 1 for ends in zip(sheet.end, *marks.faults, strict=True))
@@ -116,7 +117,7 @@ def _grid(sheet: Any, marks: Marks, name: str) -> Grid:
     cells[: len(given), : given.shape[1]] = given
     for cell, fault in marks.faults.items():
         cells[cell] = fault
-    merged = getattr(sheet, "merged_cell_ranges", None) or marks.merged
+    merged = (sheet.merged_cell_ranges or []) if marks.merged is None else marks.merged
     for (top, left), (bottom, right) in sorted(merged, key=lambda corners: corners[0][1]):
         inside = top < len(cells) and left < cells.shape[1]
         if left == right and inside and _is_label(cells, slice(top, bottom + 1), left):

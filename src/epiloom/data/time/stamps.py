@@ -41,7 +41,7 @@ class Stamps:
     def usual_step(self) -> float:
         return float(np.median(np.diff(self.points))) if len(self.points) > 1 else 1.0
 
-    def describe(self, point: "int | np.integer") -> str:
+    def describe(self, point: int | np.integer) -> str:
         return f"{time_text(self.points[point], self.dated)} (row {self.rows[np.argmax(self.index == point)]})"
 
 

@@ -26,7 +26,7 @@ class Cases:
     unknown: int  # how many were left out for want of an outcome
     years: Array | None = None
 
-    def only(self, rows: Array) -> "Cases":
+    def only(self, rows: Array) -> Cases:
         return Cases(self.table[rows], self.codes[rows], 0, None if self.years is None else self.years[rows])
 
     def counts(self, outcomes: int, rows: Array | None = None) -> Array:

@@ -33,7 +33,7 @@ class CohortModel:
     model: Model
     strata: tuple[Exits, ...]
 
-    def estimated(self, counts: Array, days: float) -> "CohortModel":
+    def estimated(self, counts: Array, days: float) -> CohortModel:
         """Each rate is its outcome's share of the stratum over the mean stay. `counts` is (stratum, outcome)."""
         rates = counts / counts.sum(axis=1, keepdims=True) / days
         values = {
@@ -47,7 +47,7 @@ class CohortModel:
         """(stratum, outcome)."""
         return np.array([[self.model.parameters[name] for name in exits.parameters] for exits in self.strata])
 
-    def stratified(self, labels: Sequence[str], sizes: Sequence[int]) -> "CohortModel":
+    def stratified(self, labels: Sequence[str], sizes: Sequence[int]) -> CohortModel:
         (whole,) = self.strata
         split = apply_move(
             self.model, "stratify", {"by": "cases:", "strata": labels, "sizes": sizes, "vary": whole.parameters}
@@ -55,7 +55,7 @@ class CohortModel:
         strata = (find_exits(split.model, split.outputs(whole.actions, label)) for label in labels)
         return CohortModel(split.model, tuple(strata))
 
-    def divided(self, labels: Sequence[str], counts: Array, days: float) -> "CohortModel":
+    def divided(self, labels: Sequence[str], counts: Array, days: float) -> CohortModel:
         """With a stratum for each label, if there are any, sized by its cases and with its own rates."""
         whole = self.estimated(counts.sum(axis=0, keepdims=True), days)
         return whole.stratified(labels, counts.sum(axis=1).tolist()).estimated(counts, days) if labels else whole

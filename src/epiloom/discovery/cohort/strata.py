@@ -29,7 +29,7 @@ class Stratum:
         tests = [*map(member, self.within), *(~member(group) for group in self.outside)]
         return np.asarray(np.all([np.ones(len(cases.codes), bool), *tests], axis=0))
 
-    def split(self, group: Group) -> tuple["Stratum", "Stratum"]:
+    def split(self, group: Group) -> tuple[Stratum, Stratum]:
         text = " and ".join(map(str, group))
         if self == Stratum():
             inner, rest = text, OTHERS

@@ -23,7 +23,7 @@ class Node:
 
     __slots__ = ("args", "dynamic", "graph", "held", "key", "op", "order", "risky", "rows", "smooth", "timed")
 
-    def __init__(self, graph: "Graph", op: str, args: tuple["Node", ...], key: Any, order: int) -> None:
+    def __init__(self, graph: Graph, op: str, args: tuple[Node, ...], key: Any, order: int) -> None:
         self.graph, self.op, self.args, self.key, self.order = graph, op, args, key, order
         self.dynamic: bool = op in _DYNAMIC_LEAVES or any(arg.dynamic for arg in args)
         self.timed: bool = op in ("time", "input") or any(arg.timed for arg in args)
@@ -47,52 +47,52 @@ class Node:
     def constant(self) -> bool:
         return not (self.dynamic or self.timed)
 
-    def apply(self, op: str, *others: "Node | float") -> "Node":
+    def apply(self, op: str, *others: Node | float) -> Node:
         return self.graph.apply(op, self, *others)
 
-    def choose(self, then: "Node | float", otherwise: "Node | float") -> "Node":
+    def choose(self, then: Node | float, otherwise: Node | float) -> Node:
         return self.apply("if", then, otherwise)
 
-    def __add__(self, other: "Node | float") -> "Node":
+    def __add__(self, other: Node | float) -> Node:
         return self.apply("+", other)
 
-    def __sub__(self, other: "Node | float") -> "Node":
+    def __sub__(self, other: Node | float) -> Node:
         return self + -other
 
-    def __rsub__(self, other: float) -> "Node":
+    def __rsub__(self, other: float) -> Node:
         return -self + other
 
-    def __mul__(self, other: "Node | float") -> "Node":
+    def __mul__(self, other: Node | float) -> Node:
         return self.apply("*", other)
 
-    def __truediv__(self, other: "Node | float") -> "Node":
+    def __truediv__(self, other: Node | float) -> Node:
         return self.apply("/", other)
 
-    def __neg__(self) -> "Node":
+    def __neg__(self) -> Node:
         return self.apply("neg")
 
-    def __gt__(self, other: "Node | float") -> "Node":
+    def __gt__(self, other: Node | float) -> Node:
         return self.apply(">", other)
 
-    def __ge__(self, other: "Node | float") -> "Node":
+    def __ge__(self, other: Node | float) -> Node:
         return self.apply(">=", other)
 
-    def __lt__(self, other: "Node | float") -> "Node":
+    def __lt__(self, other: Node | float) -> Node:
         return self.graph.apply(">", other, self)
 
-    def __le__(self, other: "Node | float") -> "Node":
+    def __le__(self, other: Node | float) -> Node:
         return self.graph.apply(">=", other, self)
 
-    def __and__(self, other: "Node") -> "Node":
+    def __and__(self, other: Node) -> Node:
         return self.choose(other, 0)
 
-    def __or__(self, other: "Node") -> "Node":
+    def __or__(self, other: Node) -> Node:
         return self.choose(1, other)
 
-    def __invert__(self) -> "Node":
+    def __invert__(self) -> Node:
         return self.choose(0, 1)
 
-    def equals(self, other: "Node | float") -> "Node":
+    def equals(self, other: Node | float) -> Node:
         return (self >= other) & (self <= other)
 
 

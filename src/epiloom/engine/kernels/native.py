@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from epiloom.engine.kernels.compilers import EntryCompiler, PartCompiler
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
@@ -31,7 +30,7 @@ def _stamp(folder: Path) -> list[tuple[str, float]]:
     return sorted((file.name, file.stat().st_mtime) for file in files)
 
 
-def entry(function: Function) -> Function:
+def entry[Function: Callable[..., Any]](function: Function) -> Function:
     """A kernel that Python calls. Its machine code is kept on disk until any kernel's source changes."""
     try:
         compiled = numba.njit(cache=True, pipeline_class=EntryCompiler, **_OPTIONS)(function)
@@ -56,7 +55,7 @@ def is_on_disk(kernel: Any) -> bool | None:
     return None if files is None else bool(files._load_index())
 
 
-def part(function: Function) -> Function:
+def part[Function: Callable[..., Any]](function: Function) -> Function:
     """A piece of a kernel, merged into its callers."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": PartCompiler}
     return cast(Function, numba.njit(**options, **_OPTIONS)(function))

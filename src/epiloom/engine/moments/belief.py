@@ -26,13 +26,13 @@ class Belief:
     rows: Mapping[str, int]  # of each species and switched constant
     kinds: Integers
 
-    def at(self, index: int) -> "Belief":
+    def at(self, index: int) -> Belief:
         """Only one of the times."""
         return replace(
             self, times=self.times[[index]], mean=self.mean[:, [index]], covariance=self.covariance[:, [index]]
         )
 
-    def of_sets(self, sets: Integers) -> "Belief":
+    def of_sets(self, sets: Integers) -> Belief:
         return replace(self, mean=self.mean[sets], covariance=self.covariance[sets])
 
     def draw(self, count: int, generator: np.random.Generator, whole: bool = False) -> dict[str, Floats]:

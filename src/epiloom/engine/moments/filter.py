@@ -186,7 +186,7 @@ class _Block:
     smooth: bool
     start: Belief | None
 
-    def part(self, sets: slice) -> "_Block":
+    def part(self, sets: slice) -> _Block:
         def cut(values: Any) -> Any:
             return values[sets] if np.ndim(values) and len(values) > 1 else values
 

@@ -54,7 +54,7 @@ class Candidate:
 
 def climbed(
     observed: Observed, effort: Effort, iterations: int, particles: int | None, step: float | None, seed: int
-) -> "Climb":
+) -> Climb:
     """With no `particles` or `step`, they are chosen to suit the problem."""
     filter_ = ParticleFilter(observed, step or 1.0)
     start = moment_optimum(observed, effort, seed)

@@ -71,7 +71,7 @@ class Pace:
     bytes_held: int
 
     @classmethod
-    def of(cls, filter_: ParticleFilter, point: Floats) -> "Pace":
+    def of(cls, filter_: ParticleFilter, point: Floats) -> Pace:
         own, generator = filter_.copies[0], np.random.default_rng(0)
         # The first run in a process loads the kernels.
         filter_.started(own, point, 1, generator).weigh(0)
@@ -98,7 +98,7 @@ class Pace:
 def _memory_installed() -> float:
     try:
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):  # Windows
+    except AttributeError, ValueError:  # Windows
         return np.inf
 
 

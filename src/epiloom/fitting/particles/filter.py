@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -21,9 +21,6 @@ from epiloom.fitting.particles.weights import DOUBT, MEAN, READINGS, TURNOVER
 from epiloom.fitting.series import Observed
 from epiloom.parallel import map_tasks, remote_threads
 from epiloom.random import derive_seed, stream
-
-Task = TypeVar("Task")
-Result = TypeVar("Result")
 
 # So many outliers in a row are no typing mistakes: the particles have lost the epidemic. Zeros that they explain do
 # not end the row, since particles in which the infection has died out explain every zero.
@@ -81,7 +78,7 @@ class ParticleFilter:
     def kind(self) -> type[ProcessLeap]:
         return EulerMultinomial if self.euler else StatedProcessLeap if self.step else ProcessLeap
 
-    def suited_to(self, turnover: float) -> "ParticleFilter":
+    def suited_to(self, turnover: float) -> ParticleFilter:
         """With the longest step that fits the periods evenly and in which no compartment turns over much."""
         times, changed = self.objective.times, copy.copy(self)
         period = min(float(np.median(np.diff(times))) if len(times) > 1 else 1.0, _WEEK)
@@ -110,7 +107,9 @@ class ParticleFilter:
         tasks = [(point, particles, derive_seed(seed, index)) for index, point in enumerate(points)]
         return self.map(lambda task: self.once(*task), tasks, label)
 
-    def map(self, work: Callable[[Task], Result], tasks: Sequence[Task], label: str | None = None) -> list[Result]:
+    def map[Task, Result](
+        self, work: Callable[[Task], Result], tasks: Sequence[Task], label: str | None = None
+    ) -> list[Result]:
         """On threads, or a few tasks at a time on a cluster. Ctrl-C stops the filters at their next stage."""
         stop = functools.partial(self.stop.fill, 1)
         if not (remote := remote_threads()):

@@ -92,10 +92,10 @@ def _round(tasks: Sequence[Task], first_end: Any, days: float, options: Forecast
             raise StudyError(f"the hub has no round on {options.hub_date}", suggest(str(options.hub_date), rounds))
         return rounds[str(options.hub_date)], str(options.hub_date)
     nearest = min((step for step in tasks[0].allowed["horizon"] if step >= 0), default=0)
-    wanted = first_end - round(nearest * days)
+    wanted = first_end - np.timedelta64(round(nearest * days), "D")
     if str(wanted) in rounds:
         return rounds[str(wanted)], str(wanted)
-    if days > 1 and str(wanted - round(days) + 1) in rounds:
+    if days > 1 and str(wanted - np.timedelta64(round(days) - 1, "D")) in rounds:
         hint = 'if each date in your file is the last day of its week, read it with date_marks = "end"'
         raise StudyError(f"the hub's weeks do not end on the same day as the counts' ({first_end})", hint)
     message = f"the hub has no round on {wanted}, which would follow the last count"
@@ -103,7 +103,7 @@ def _round(tasks: Sequence[Task], first_end: Any, days: float, options: Forecast
 
 
 def _steps(task: Task, day: str, coming: Any, days: int) -> tuple[dict[int, tuple[int, str]], list[int]]:
-    ends = {step: np.datetime64(day) + step * days for step in sorted(task.allowed["horizon"])}
+    ends = {step: np.datetime64(day) + np.timedelta64(step * days, "D") for step in sorted(task.allowed["horizon"])}
     listed = next((task.allowed[name] for name in END_IDS if name in task.allowed), None)
     ends = {step: end for step, end in ends.items() if listed is None or str(end) in listed}
     steps = {step: (int((coming == end).argmax()), str(end)) for step, end in ends.items() if end in coming}

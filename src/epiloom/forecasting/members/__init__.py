@@ -29,7 +29,7 @@ class Medians:
     issued: Floats  # (origin, place, horizon)
 
     @classmethod
-    def of(cls, record: Floats, task: Task) -> "Medians":
+    def of(cls, record: Floats, task: Task) -> Medians:
         return cls(record, record[[known - 1 for known in task.origins]])
 
 

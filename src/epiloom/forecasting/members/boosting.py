@@ -35,7 +35,7 @@ class _Lessons:
     sizes: Floats  # by horizon: what makes the surprises alike in size
 
     @classmethod
-    def of(cls, examples: Examples, source: int) -> "_Lessons":
+    def of(cls, examples: Examples, source: int) -> _Lessons:
         sizes = growth_to_come(examples.history, examples.levels, len(examples.prior))
         return cls(examples, source, examples.expected(), sizes)
 

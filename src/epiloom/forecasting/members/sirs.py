@@ -46,7 +46,7 @@ class _Bank:
     forcing: Floats
 
     @classmethod
-    def spread(cls, per_week: int) -> "_Bank":
+    def spread(cls, per_week: int) -> _Bank:
         units = qmc.Sobol(len(_RANGES), scramble=False).random(_SETS).T[..., None] + 0.5 / _SETS
         depletion, waning, drift, persistence, noise, coupling, forcing = (
             low * (high / low) ** unit if logarithmic else low + (high - low) * unit

@@ -17,7 +17,7 @@ _NORMAL = 1 / (2 * math.sqrt(math.pi))
 @dataclass(eq=False)
 class _Concept:
     sums: Array  # see `_Statistics`
-    children: list["_Concept"] = field(default_factory=list)
+    children: list[_Concept] = field(default_factory=list)
     number: int = 0
 
 

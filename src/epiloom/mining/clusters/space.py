@@ -23,7 +23,7 @@ class Space:
     span: Array
 
     @classmethod
-    def of(cls, table: Table) -> "Space":
+    def of(cls, table: Table) -> Space:
         low, high = np.fmin.reduce(table.values, axis=1), np.fmax.reduce(table.values, axis=1)
         varies = (high > low) & ~table.nominal
         span = np.where(varies, high - low, np.where(table.nominal, 1.0, np.inf))

@@ -6,7 +6,7 @@ from epiloom.mining.estimator import Transformer
 
 
 class Filter(Transformer):
-    def fit(self, X: pd.DataFrame, y: Any = None) -> "Filter":
+    def fit(self, X: pd.DataFrame, y: Any = None) -> Filter:
         raise NotImplementedError
 
     def transform(self, X: pd.DataFrame) -> pd.DataFrame:

@@ -42,7 +42,7 @@ class WeeklyCounts:
     weeks: Array  # the running week of each case in that span
 
     @classmethod
-    def of(cls, calendar: Calendar) -> "WeeklyCounts | None":
+    def of(cls, calendar: Calendar) -> WeeklyCounts | None:
         """None if the list spans less than two years."""
         running = calendar.running_weeks()
         running = running[~np.isnan(running)].astype(np.int64)
@@ -52,8 +52,8 @@ class WeeklyCounts:
         if last - first < _SHORTEST_SPAN:
             return None
         length, inside = (last - first) // WEEKS * WEEKS + WEEKS, running[(running >= first) & (running <= last)]
-        cases, covered = np.bincount(inside - first, minlength=length), np.arange(length) <= last - first
-        cases, covered = (np.roll(part.reshape(-1, WEEKS), first % WEEKS, axis=1) for part in (cases, covered))
+        by_week = np.bincount(inside - first, minlength=length), np.arange(length) <= last - first
+        cases, covered = (np.roll(part.reshape(-1, WEEKS), first % WEEKS, axis=1) for part in by_week)
         return cls(cases, covered, inside)
 
     def shares(self, years: Array) -> tuple[Array, Array]:

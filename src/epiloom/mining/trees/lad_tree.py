@@ -24,7 +24,7 @@ _Test = tuple[int, float]  # an attribute, and the level to equal or the number 
 class _Prediction:
     scores: Array
     counts: Array
-    splitters: dict[_Test, tuple["_Prediction", "_Prediction"]] = field(default_factory=dict)
+    splitters: dict[_Test, tuple[_Prediction, _Prediction]] = field(default_factory=dict)
 
 
 class LADTree(TreeClassifier):

@@ -18,10 +18,10 @@ class TreeNode:
     condition: Condition | None  # None at the root
     label: Any
     counts: tuple[float, ...]  # training weight of each class
-    splits: tuple[tuple["TreeNode", ...], ...] = field(default=(), repr=False)
+    splits: tuple[tuple[TreeNode, ...], ...] = field(default=(), repr=False)
     scores: tuple[float, ...] = ()  # LADTree only: what the node adds to each class
 
-    def walk(self) -> Iterator[tuple["TreeNode", ...]]:
+    def walk(self) -> Iterator[tuple[TreeNode, ...]]:
         """The path from this node to itself and to each node below it, in reading order."""
         waiting: list[tuple[TreeNode, ...]] = [(self,)]
         while waiting:

@@ -66,7 +66,7 @@ class Tree:
         below = np.bincount(self.parents()[1:], errors[1:], minlength=len(errors))
         return np.where(self.nodes["width"] > 0, errors - below, 0.0)
 
-    def keeping(self, splits: Array) -> "Tree":
+    def keeping(self, splits: Array) -> Tree:
         """The tree with a leaf wherever `splits` is false, and without the nodes that no row can then reach."""
         nodes = self.nodes.copy()
         nodes["width"] *= splits

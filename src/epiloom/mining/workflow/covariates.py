@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from epiloom.errors import DataError
 from epiloom.files import PathLike
 from epiloom.mining.table import Array
 
-Covariates: TypeAlias = pd.DataFrame | PathLike
+type Covariates = pd.DataFrame | PathLike
 
 _SHORTEST_MONTH, _LONGEST_MONTH = 28, 31
 

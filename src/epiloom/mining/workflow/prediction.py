@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, TypeVar, get_args
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -43,8 +43,6 @@ _TREES: dict[str, type[TreeClassifier]] = {
     kind.__name__: kind for kind in (J48, J48graft, LADTree, NBTree, BFTree, REPTree, RandomTree, SimpleCart)
 }
 _LONG_LIST = 20_000  # rows. Beyond this, more than three folds would cost minutes and change little.
-
-Algorithm = TypeVar("Algorithm", bound=Estimator)
 
 
 @dataclass(frozen=True)
@@ -159,7 +157,7 @@ def _grid(name: str, rows: int) -> tuple[Sequence[str], Sequence[int]]:
     return ("CfsSubsetEval", "ConsistencySubsetEval"), (10 if rows <= _LONG_LIST else 3,)
 
 
-def _seeded(kind: type[Algorithm], seed: int) -> Algorithm:
+def _seeded[Algorithm: Estimator](kind: type[Algorithm], seed: int) -> Algorithm:
     algorithm: Any = kind()
     if hasattr(algorithm, "random_state"):
         algorithm.random_state = seed

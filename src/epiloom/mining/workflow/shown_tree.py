@@ -27,9 +27,9 @@ class ShownNode:
     score: float | None  # LADTree only: what the node adds for the target class
     padded: bool  # It also counts a few people whose own branch was too small to show.
     cut: bool  # The tree goes on below it.
-    splits: tuple[tuple["ShownNode", ...], ...]
+    splits: tuple[tuple[ShownNode, ...], ...]
 
-    def walk(self) -> Iterator[tuple["ShownNode", ...]]:
+    def walk(self) -> Iterator[tuple[ShownNode, ...]]:
         """The path to each node, in reading order."""
         yield (self,)
         for split in self.splits:
@@ -43,7 +43,7 @@ class _Draft:
     rows: Array
     node: TreeNode | None
     padded: bool = False
-    splits: list[list["_Draft"]] = field(default_factory=list)
+    splits: list[list[_Draft]] = field(default_factory=list)
 
 
 def shown_tree(root: TreeNode, cases: pd.DataFrame, outcome: pd.Series, target: Any, smallest: int) -> ShownNode:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import TypeVar
 
 from epiloom.errors import Diagnostic, ModelError, suggest
 from epiloom.model.biopepa import syntax
@@ -16,8 +15,6 @@ from epiloom.model.limits import MAX_SPECIES, MAX_STOICHIOMETRY, MAX_TERMS, chec
 from epiloom.model.network import Location, Model
 from epiloom.model.reactions import MODIFIER
 from epiloom.model.tables import input_from_file, input_from_points
-
-Kind = TypeVar("Kind")
 
 
 @dataclass(frozen=True)
@@ -75,7 +72,7 @@ def check(source: syntax.Source, file: Path) -> Checked:
     return Checked(model, system, terms, laws, frozenset(defined))
 
 
-def _of_kind(defined: Mapping[str, syntax.Definition], kind: type[Kind]) -> dict[str, Kind]:
+def _of_kind[Kind](defined: Mapping[str, syntax.Definition], kind: type[Kind]) -> dict[str, Kind]:
     return {name: definition for name, definition in defined.items() if isinstance(definition, kind)}
 
 

@@ -87,7 +87,7 @@ class Sync:
 class Cooperation:
     """Parts joined by one sync each, grouping to the right."""
 
-    parts: tuple["Leaf | Cooperation", ...]
+    parts: tuple[Leaf | Cooperation, ...]
     syncs: tuple[Sync, ...]
 
 

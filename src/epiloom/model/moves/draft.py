@@ -55,7 +55,7 @@ class Refinement:
         heirs = self.heirs if stratum is None else self.strata[stratum]
         return [heir for name in names for heir in heirs.get(name, (name,))]
 
-    def then(self, later: "Refinement") -> "Refinement":
+    def then(self, later: Refinement) -> Refinement:
         def passed_on(heirs: Heirs, stratum: str | None = None) -> Heirs:
             names = {**later.heirs, **later.strata.get(stratum or "", {}), **heirs}
             return {name: tuple(later.outputs(heirs.get(name, (name,)), stratum)) for name in names}

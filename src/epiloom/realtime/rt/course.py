@@ -26,7 +26,7 @@ class Course:
     moments: Floats | None = None  # (period, 2): the mean and sd of Rt, from Cori's method
 
     @classmethod
-    def unknown(cls, periods: int) -> "Course":
+    def unknown(cls, periods: int) -> Course:
         bands = np.full((2, periods, len(BAND)), np.nan)
         return cls(bands[0], np.full(periods, np.nan), bands[1], np.zeros(periods, dtype=bool))
 
