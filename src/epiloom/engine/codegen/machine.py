@@ -72,7 +72,12 @@ def machine_code(text: str) -> MachineCode:
 
 
 def vector_width() -> int:
-    return 8 if "+avx512f" in _features() else 4
+    return 8 if has_masks() else 4
+
+
+def has_masks() -> bool:
+    """Whether the processor has AVX-512, whose vectors are wider and can be written in part at no cost."""
+    return "+avx512f" in _features()
 
 
 @functools.cache

@@ -9,6 +9,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from epiloom.engine.codegen.machine import has_masks
 from epiloom.engine.kernels.native import data_pointer, primitive
 
 LANES = 16
@@ -66,6 +67,16 @@ _define_operator((operator.mul,), "fmul")
 _define_operator((operator.truediv,), "fdiv")
 
 
+def _unmasked(builder: Any, value: Any) -> Any:
+    """LLVM would turn "keep the old value in some lanes" into a masked store, which is slow without AVX-512."""
+    if has_masks():
+        return value
+    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, f"llvm.arithmetic.fence.v{LANES}f64"), [value]
+    )
+
+
 def _define_access(stride: int) -> tuple[Callable[..., Lanes], Callable[..., None]]:
     def pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         start = data_pointer(context, builder, signature.args[0], args[0])
@@ -82,7 +93,7 @@ def _define_access(stride: int) -> tuple[Callable[..., Lanes], Callable[..., Non
     @primitive
     def write(typing: Any, array: Any, index: Any, value: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            builder.store(args[2], pointer(context, builder, signature, args), align=8)
+            builder.store(_unmasked(builder, args[2]), pointer(context, builder, signature, args), align=8)
 
         return numba.void(array, numba.int64, _LANES), build
 

@@ -31,6 +31,7 @@ from epiloom.engine.kernels.lanes import (
     rough_power,
     smaller,
     store,
+    store_run,
     store_run_where_less,
 )
 from epiloom.engine.kernels.native import Floats, call, entry, item, part, prefetch, read_shared, set_item
@@ -228,7 +229,11 @@ def _write_outputs(batch: Batch, work: Work, ode: Stepping, due: int) -> None:
                 share = (ahead - item(ode.notes, _BEGIN * LANES + lane)) * item(ode.notes, _PER_TIME * LANES + lane)
                 start, a, b = item(work.state, place), item(ode.curve, place), item(ode.curve, place + term)
                 c, d = item(ode.curve, place + 2 * term), item(ode.curve, place + 3 * term)
-                store_run_where_less(batch.out, first, on_curve(start, a, b, c, d, share), ahead, end)
+                values = on_curve(start, a, b, c, d, share)
+                if index + LANES <= times:  # Later steps replace what lies beyond. Masks are slow without AVX-512.
+                    store_run(batch.out, first, values)
+                else:
+                    store_run_where_less(batch.out, first, values, ahead, end)
                 prefetch(batch.out, first + _AHEAD)
                 prefetch(batch.out, first + _AHEAD + _CACHE_LINE)
                 inside = count_less(ahead, end)
