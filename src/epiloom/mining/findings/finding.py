@@ -20,17 +20,19 @@ class Effect:
     events: int
     group_size: int
 
-    def sentence(self, event: str, group: str | None, compared: str = "other cases") -> str:
-        contrast = f"times as common among {f'cases with {group}' if group else 'them'} as among {compared}"
-        share = f"{self.events:,} of {self.group_size:,}"
-        if math.isinf(self.ratio):
-            return (
-                f"{event} is at least {self.low:,.{_decimals(self.low)}f} {contrast} (95% limit; {share}, against 0)."
-            )
-        ratio, low, high = (f"{value:,.{_decimals(self.ratio)}f}" for value in (self.ratio, self.low, self.high))
+    def sentence(self, event: str, group: str | None, compared: str = "the others") -> str:
+        """The shares come first, since a ratio means little without them. With no `group`, it ends a sentence."""
         own = self.events / self.group_size
-        shares = f"{_percent(own)} ({share}) against {_percent(own / self.ratio)}"
-        return f"{event} is {ratio} {contrast} (95% interval {low} to {high}): {shares}."
+        if math.isinf(self.ratio):
+            others, size = "none", f"at least {self.low:,.{_decimals(self.low)}f} times as common (95% limit)"
+        else:
+            ratio, low, high = (f"{value:,.{_decimals(self.ratio)}f}" for value in (self.ratio, self.low, self.high))
+            others, size = _percent(own / self.ratio), f"{ratio} times as common (95% interval {low} to {high})"
+        opening = f"Of the cases with {group}, " if group else ""
+        return (
+            f"{opening}{_percent(own)} ({self.events:,} of {self.group_size:,}) have {event}, against {others} of"
+            f" {compared}, so it is {size}."
+        )
 
 
 @dataclass(frozen=True)

@@ -108,7 +108,7 @@ def seasonal_finding(
                 link.event.conditions,
                 effect,
                 link.p_value * len(subjects),
-                effect.sentence(f"A date in {link.event.text}", link.group.text) + " This recurs from year to year.",
+                effect.sentence(f"a date in {link.event.text}", link.group.text) + " This recurs from year to year.",
                 f"Add seasonality: higher transmission in {link.event.text}. Check those weeks against term time.",
                 "time",
             )

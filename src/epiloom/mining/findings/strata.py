@@ -80,7 +80,7 @@ def _finding(link: Link, topic: Topic, p_value: float) -> Finding:
     suggestion = f"Split the model by {link.attribute}."
     if topic == "time":
         when = "earlier" if link.event.conditions[0].operator == "<" else "later"
-        sentence = f"Cases with {link.group.text} came {when}. A {effect.sentence(link.event.text, None)}"
+        sentence = f"Cases with {link.group.text} came {when}: {effect.sentence(f'a {link.event.text}', None)}"
     elif topic == "trend":
         suggestion = (
             "Split the rate of that outcome by period. First check that the latest cases have had time to reach"

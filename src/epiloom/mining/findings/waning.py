@@ -64,7 +64,8 @@ def waning_finding(age: pd.Series, vaccination: pd.Series, smallest: int, level:
         link.event.conditions,
         effect,
         link.p_value * len(runs),
-        effect.sentence(link.event.text, link.group.text, f"those with {younger.text}"),
+        "Older cases had more often been fully vaccinated. "
+        + effect.sentence(link.event.text, link.group.text, f"those with {younger.text}"),
         "Add waning of immunity after vaccination. First check that coverage is no higher in the older group, "
         "which would give the same pattern.",
         "protection",
