@@ -1,5 +1,7 @@
 """Discovery by one-step predictions, on chance epidemics from independent code."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,11 +9,18 @@ from discovery import chance_epidemics as chance
 from support import arrivals, dated
 
 import epiloom
+from epiloom.discovery.trials import run_trial
+from epiloom.report.parts.discovery import sentences
 
 
 def problem(seed, move=None, size=0.0):
     text, counts = chance.epidemic(seed, move, size)
     return epiloom.Problem(epiloom.parse_model(text), counts, chance.OBSERVE, chance.RANGES, epiloom.Process())
+
+
+def steady(means):
+    counts = dated(np.random.default_rng(1).negative_binomial(50, 50 / (50 + means)))
+    return epiloom.Problem(arrivals("k", "k = 50;"), counts, {"flow": "arrive"}, {"k": (5, 500)}, {"noise": {}})
 
 
 @pytest.fixture(scope="module")
@@ -51,8 +60,29 @@ def test_a_covariate_and_a_move_of_ones_own_are_tried(seasonal):
 def test_weekdays_are_found_and_a_change_in_the_test_periods_is_only_pointed_out():
     days = np.arange(200)
     means = 80 * np.where(days % 7 > 4, 0.5, 1.2) * np.where(days >= 182, 0.4, 1)
-    counts = dated(np.random.default_rng(1).negative_binomial(50, 50 / (50 + means)))
-    steady = epiloom.Problem(arrivals("k", "k = 50;"), counts, {"flow": "arrive"}, {"k": (5, 500)}, {"noise": {}})
-    found = epiloom.discover(steady, moves=["weekday", "reporting-change"])
+    found = epiloom.discover(steady(means), moves=["weekday", "reporting-change"])
     assert found.kept == ["weekday"]
     assert found.late.candidate.move == "reporting-change" and found.late.day == pytest.approx(182, abs=1.5)
+    (caution,) = [one for one in sentences.cautions(found) if one.startswith("From around")]
+    assert "counts run lower" in caution and "cannot say why" in caution and found.late.candidate.label not in caution
+
+
+@pytest.mark.parametrize("ratio", [0.5, 2])
+@pytest.mark.parametrize(("day", "said"), [(90, "The model has a change in reporting"), (182, "From around")])
+def test_a_dated_change_is_described_without_a_cause(day, said, ratio):
+    found = epiloom.discover(steady(np.where(np.arange(200) >= day, 80 * ratio, 80)), moves=["reporting-change"])
+    (caution,) = [one for one in sentences.cautions(found) if "cannot say why" in one]
+    assert caution.startswith(said) and ("run higher" in caution) == (day == 182 and ratio > 1)
+
+
+def test_a_model_whose_climb_went_astray_starts_again_from_the_one_nested_in_it(monkeypatch):
+    """That is rare with simulated counts, so here every ordinary climb of the larger model is made to end low."""
+
+    def astray(task):
+        trial = run_trial(task)
+        return replace(trial, goal=trial.goal - 500) if "reporting_ratio" in trial.values else trial
+
+    monkeypatch.setattr("epiloom.discovery.contest.run_trial", astray)
+    trials = epiloom.discover(steady(np.where(np.arange(200) >= 90, 40, 80)), moves=["reporting-change"]).search.trials
+    plain, changed = (trials[one].goal for one in sorted(trials, key=len))
+    assert changed > plain - 0.1

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,13 +12,14 @@ from epiloom.discovery.candidates import Candidate, Structure, structure_of
 from epiloom.discovery.refining import Tied
 from epiloom.discovery.results import Comparison, Periods
 from epiloom.discovery.scanning import Scan, reference_of, scan
-from epiloom.discovery.trials import Task, Trial, Values, run_trial
+from epiloom.discovery.trials import Task, Trial, Values, run_nested, run_trial
 from epiloom.errors import InputError
 from epiloom.parallel import map_tasks
 from epiloom.random import derive_seed, stream
 
 # Ties a structure to the counts. A time to be fitted may lie anywhere in the first so many periods.
 Tie = Callable[[Structure, int], Tied]
+Fitter = Callable[[Task], Trial | None]
 
 _GUIDES = 3  # neighbours from whose optima a fit starts
 _IMPROVED = 0.1  # in log-likelihood; a neighbour that has gained less has nothing new to teach
@@ -48,6 +49,7 @@ class Contest:
         self.hints: dict[Structure, list[Values]] = {}  # starts that no fit has used yet
         self.finished = True
         self._suggested: dict[Candidate, Values] = {}
+        self._floors: dict[Structure, float] = {}  # the goal of the smaller model that each was last started from
 
     def applies(self, structure: Structure) -> bool:
         if structure not in self.tied and structure not in self.obstacles:
@@ -93,20 +95,11 @@ class Contest:
 
     def fit(self, structures: Sequence[Structure], searches: int = 0) -> None:
         """Each climbs from the optima of its neighbours, so that no move gets the credit for a luckier search."""
-        terms, tasks = self.terms, {}
-        for structure in structures:
-            self.searched |= {structure} if searches else set()
-            if (guesses := self._guesses(structure)) or searches:
-                seed = derive_seed(terms.seed, searches, *(one.label for one in structure))
-                observed = self.tied[structure].observed.first(terms.periods.selecting)
-                tasks[structure] = Task(observed, terms.periods.fitted, guesses, searches, terms.effort, seed)
-        if not tasks:
-            return
-        label = f"{'Searching' if searches else 'Fitting'} {len(tasks)} model{'s' * (len(tasks) > 1)}"
-        done = map_tasks(run_trial, list(tasks.values()), label=label, portable=True)
-        for structure, trial in zip(tasks, done, strict=True):
-            if trial and (structure not in self.trials or trial.goal > self.trials[structure].goal + 0.01):
-                self.trials[structure] = trial
+        guesses = {one: self._guesses(one) for one in dict.fromkeys(structures)}
+        self.searched |= set(structures) if searches else set()
+        self._run(run_trial, {one: own for one, own in guesses.items() if own or searches}, searches)
+        while starts := self._neutral_starts():
+            self._run(run_nested, starts)
 
     def compare(self, one: Structure, other: Structure) -> Comparison:
         ours, theirs = self.trials[one], self.trials[other]
@@ -125,6 +118,43 @@ class Contest:
     def _cost(self, structure: Structure) -> float:
         return sum(self.bars.get(one, 0.0) for one in structure)
 
+    def _run(self, how: Fitter, guesses: Mapping[Structure, Sequence[Values]], searches: int = 0) -> None:
+        if not guesses:
+            return
+        terms, tasks = self.terms, []
+        for structure, own in guesses.items():
+            seed = derive_seed(terms.seed, searches, *(one.label for one in structure))
+            observed = self.tied[structure].observed.first(terms.periods.selecting)
+            tasks.append(Task(observed, terms.periods.fitted, own, searches, terms.effort, seed))
+        label = f"{'Searching' if searches else 'Fitting'} {len(tasks)} model{'s' * (len(tasks) > 1)}"
+        for structure, trial in zip(guesses, map_tasks(how, tasks, label=label, portable=True), strict=True):
+            if trial and (structure not in self.trials or trial.goal > self.trials[structure].goal + 0.01):
+                self.trials[structure] = trial
+
+    def _neutral_starts(self) -> dict[Structure, list[Values]]:
+        """For each model that fits worse than one nested in it: that one's optimum, with the extra move at neutral.
+
+        As one start among the others, it would outrank those that begin lower and lead higher.
+        """
+        starts: dict[Structure, list[Values]] = {}
+        for structure in self.guided:
+            smaller = [tuple(one for one in structure if one != extra) for extra in structure]
+            goals = {one: self.trials[one].goal for one in smaller if one in self.trials}
+            tied, own = self.tied[structure], self.trials.get(structure)
+            reached = max(own.goal if own else -math.inf, self._floors.get(structure, -math.inf))
+            nested = [one for one in goals if tied.neutral.keys() - self.trials[one].values.keys()]
+            if below := [one for one in nested if goals[one] > reached + _IMPROVED]:
+                parent = max(below, key=goals.__getitem__)
+                shapes = {name: value for name, value in own.values.items() if name in tied.shapes} if own else {}
+                starts[structure] = [{**tied.neutral, **shapes, **self._renamed(parent, structure)}]
+                self._floors[structure] = goals[parent]
+        return starts
+
+    def _renamed(self, source: Structure, target: Structure) -> dict[str, float]:
+        values = dict(self.trials[source].values)
+        values |= {new: values[old] for new, old in self.tied[target].renamed.items() if old in values}
+        return values | {old: values[new] for new, old in self.tied[source].renamed.items() if new in values}
+
     def _guesses(self, structure: Structure) -> list[Values]:
         used, own = self.guided.setdefault(structure, {}), self.trials.get(structure)
         near = {
@@ -142,9 +172,7 @@ class Contest:
 
     def _from(self, source: Structure, target: Structure) -> list[Values]:
         """What `source` lacks comes from the best fit that has it. When one of two alike goes, either may stay."""
-        values = dict(self.trials[source].values)
-        values |= {new: values[old] for new, old in self.tied[target].renamed.items() if old in values}
-        values |= {old: values[new] for new, old in self.tied[source].renamed.items() if new in values}
+        values = self._renamed(source, target)
         for one in set(target) - set(source) if self.early.process else ():
             donors = [trial for other, trial in self.trials.items() if one in other]
             lent = max(donors, key=lambda trial: trial.goal).values if donors else self._suggested.get(one, {})

@@ -119,6 +119,10 @@ def scan(reference: Reference, tied: Tied) -> Scan:
     weights = (np.linalg.pinv(triangle) @ scores[..., None])[..., 0]
     one_sided = len(effects) <= 1 and not (nested and tied.neutral[effects[0]] > unknowns[effects[0]].low)
     gains = (scores**2).sum(axis=1) / 2 * (weights[:, 0] > 0 if one_sided else 1)
+    if nested and one_sided and (least := unknowns[effects[0]].low - centre[effects[0]]) > 0:
+        # The range leaves out the neutral value, and a change that overshoots even at its least gains less.
+        needed = least / np.array([probe[0][effects[0]] - centre[effects[0]] for probe in probes])
+        gains = np.maximum(gains - (np.maximum(needed - weights[:, 0], 0) * triangle[:, 0, 0]) ** 2 / 2, 0)
     dated = any(tied.shapes[name].is_time for name in shapes)
     starts = []
     for best in np.argsort(-gains, kind="stable")[: 3 if shapes else 2]:

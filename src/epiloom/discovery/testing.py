@@ -21,7 +21,7 @@ from epiloom.random import derive_seed
 STARTING, DRIFTING, REFINED = "starting model", "starting model with drift", "refined model"
 MODELS = (STARTING, DRIFTING, REFINED)
 _LEAST_FITTED, _LEAST_HELD_OUT = 12, 2
-_DATED = ("change-point", "vaccination", "reporting-change")
+DATED = ("change-point", "vaccination", "reporting-change")
 
 
 def divide(observed: Observed, validation: float, test: float) -> Periods:
@@ -59,7 +59,7 @@ def on_all_counts(tie: Tie, contest: Contest, final: Structure, guess: Values) -
 
 def late_change(whole: Contest, final: Structure, candidates: Sequence[Candidate], after: float) -> LateChange | None:
     """The best dated change that clears its bar on all the counts, if it begins after the day `after`."""
-    dated = [one for one in candidates if one.move in _DATED and one.slot not in {own.slot for own in final}]
+    dated = [one for one in candidates if one.move in DATED and one.slot not in {own.slot for own in final}]
     if final not in whole.trials or not dated:
         return None
     whole.scan(final, dated)

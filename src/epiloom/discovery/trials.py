@@ -73,6 +73,12 @@ def run_trial(task: Task) -> Trial | None:
     return _scored(task, _with_best_drift(objective, points[goals.argmax()], float(goals.max())))
 
 
+def run_nested(task: Task) -> Trial | None:
+    """From one guess, and never below it: a climb by the filter's long steps can lose height by its short ones."""
+    start = searching(task.observed).point(task.guesses[0])
+    return max(filter(None, (_scored(task, start), run_trial(task))), key=lambda trial: trial.goal, default=None)
+
+
 def _around(objective: Objective, guess: Values, draw: np.random.Generator) -> Floats:
     """The guess, completed with the best values found in each part of the last missing unknown's range."""
     typical = {name: one.typical for name, one in objective.observed.unknowns.items() if one.typical is not None}

@@ -16,7 +16,7 @@ class Options(RoleNames):
 def apply(draft: Draft, options: Options) -> None:
     anatomy, people = draft.anatomy, sum(draft.model.species.values())
     ways = {name: one for one in reversed(anatomy.infections) for name in taken(one) if name in anatomy.susceptible}
-    note = "infections a day from outside, with as many susceptible as at the start"
+    note = "infections a day from outside, at the starting level of immunity"
     imports = draft.parameter("imports", 0, note, Range(1e-3, max(1.0, 1e-3 * people)))
     at_start = call("initial", total(Name(name) for name in anatomy.susceptible))
     for name in anatomy.susceptible:

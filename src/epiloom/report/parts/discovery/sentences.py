@@ -1,13 +1,13 @@
 """What the search for structure found, in plain words."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
 
-from epiloom.discovery.candidates import DRIFT, REPORTING, WEEKDAY, Candidate
+from epiloom.discovery.candidates import DRIFT, REPORTING, WEEKDAY, Candidate, structure_of
 from epiloom.discovery.found import Discovery
-from epiloom.discovery.results import Confirmation, Step, Verdict
-from epiloom.discovery.testing import MODELS, REFINED, STARTING
+from epiloom.discovery.results import Confirmation, LateChange, Step, Verdict
+from epiloom.discovery.testing import DATED, MODELS, REFINED, STARTING
 from epiloom.durations import YEAR
 from epiloom.report.blocks import number
 from epiloom.report.curves import moment_text
@@ -15,6 +15,7 @@ from epiloom.report.wording import listed, percent
 
 _DAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _DOUBTFUL = 0.9  # A kept change with less support than this is worth a caution.
+_LOOK_ALIKE = "changes in transmission, in the number who are susceptible and in reporting can look alike"
 
 
 def capital(text: str) -> str:
@@ -47,18 +48,25 @@ def step(found: Discovery, position: int, step: Step) -> str:
     if step.kind == "remove":
         why = f"it now gained {gain}, against a bar of {bar}" if step.comparison.net >= 0 else "it did not hold up"
         return f"Step {position} took out {removed} again, since {why}."
-    trials = found.search.trials
-    effects = listed([effect(found, one, trials[step.after].values, trials[step.before].values) for one in added])
-    labels = listed([one.label for one in added])
+    effects, labels = "; ".join(_effects(found, step, added)), listed([one.label for one in added])
     if step.kind == "swap":
         lead = number(round(step.comparison.net, 1))
         return f"Step {position} put {labels} in place of {removed}, and did better by {lead}: {effects}."
     return f"Step {position} added {labels}, and gained {gain} against a bar of {bar}: {effects}."
 
 
-def effect(found: Discovery, candidate: Candidate, values: Mapping[str, float], before: Mapping[str, float]) -> str:
+def _effects(found: Discovery, step: Step, added: Sequence[Candidate]) -> Iterator[str]:
+    """The changes of one step are made in turn, to see which parameters belong to each."""
+    values, told = found.search.trials[step.after].values, set(found.search.trials[step.before].values)
+    for count, one in enumerate(added, 1):
+        so_far = structure_of(own for own in step.after if own not in added[count:])
+        names = values if so_far == step.after else found.refiner.refined(so_far, None).names
+        yield effect(found, one, {name: values[name] for name in names if name in values and name not in told})
+        told.update(names)
+
+
+def effect(found: Discovery, candidate: Candidate, new: Mapping[str, float]) -> str:
     """What the change's own parameters mean."""
-    new = {name: value for name, value in values.items() if name not in before}
     own = {name.removesuffix("_2"): value for name, value in new.items()}
     origin = found.observed.calendar.origin
 
@@ -90,9 +98,9 @@ def effect(found: Discovery, candidate: Candidate, values: Mapping[str, float], 
         case {"reporting_ratio": ratio, "reporting_day": when}:
             return f"the share of cases that is reported {_by(ratio)} from {day(when)}"
         case {"coverage": share, "vaccination_day": when}:
-            return f"{percent(share)} of the newborn are immune from {day(when)}"
+            return f"births add {percent(share)} fewer susceptible people from {day(when)}"
         case {"vaccination_rate": rate, "vaccination_day": when}:
-            return f"{percent(rate)} of the susceptible become immune each day from {day(when)}"
+            return f"{percent(rate)} of the susceptible cease to be so each day from {day(when)}"
         case {"mixing_exponent": power}:
             return f"infection grows as the number infectious to the power {number(power)}"
         case {"response": response} if "to" not in candidate.options:
@@ -181,8 +189,20 @@ def summary(found: Discovery) -> list[str]:
     ]
 
 
+def _late(found: Discovery, late: LateChange) -> str:
+    """The move that happens to fit best is not named, since the few counts since then cannot single out a cause."""
+    rises = any("_ratio" in name and value > 1 for name, value in late.values.items())
+    gain, bar = (number(round(value, 1)) for value in (late.comparison.gain, late.comparison.cost))
+    return (
+        f"From around {moment_text(round(late.day), found.observed.calendar.origin)} the counts run"
+        f" {'higher' if rises else 'lower'} than the model expects: a lasting change then would gain {gain}, against a"
+        f" bar of {bar}. Counts alone cannot say why, since {_LOOK_ALIKE}. The model has no such change, because the"
+        " last counts were held out for the test. To let the search see them, lower test in [discover]."
+    )
+
+
 def cautions(found: Discovery) -> list[str]:
-    search, skill, origin = found.search, found.skill, found.observed.calendar.origin
+    search, skill = found.search, found.skill
     baseline, naive = _best_baseline(found)
     told = []
     if not found.observed.process:
@@ -192,11 +212,12 @@ def cautions(found: Discovery) -> list[str]:
             f" {percent(1 - found.periods.fitted / found.periods.all)} of the periods cannot be kept. Add [process]"
             " to allow for chance."
         )
-    if late := found.late:
+    if found.late:
+        told.append(_late(found, found.late))
+    if dated := [one.candidate.label for one in search.kept if one.candidate.move in DATED]:
         told.append(
-            f"With the last counts included, {late.candidate.label} from {moment_text(round(late.day), origin)} would"
-            f" clear its bar: {effect(found, late.candidate, late.values, {})}. It is not in the model, since those"
-            " counts were held out for the test. To take it in, lower test in [discover]."
+            f"The model has {listed(dated)}, but counts alone cannot say why cases rose or fell, since {_LOOK_ALIKE}."
+            " Check the cause against other records."
         )
     if search.kept and not skill.log_scores[REFINED] > skill.log_scores[STARTING]:
         told.append("The refined model predicted the last counts no better than the starting one: doubt the changes.")
