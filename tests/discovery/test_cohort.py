@@ -41,7 +41,7 @@ def test_the_demo_names_the_district_and_not_a_smear(tmp_path, open_report):
     assert written.parameters["loss_rate_District_North"] == pytest.approx((north["Outcome"] == "Lost").mean() / 180)
     summary = open_report(result.report).locator("#summary, [data-part='Outcomes of the cohort']").all_inner_texts()
     summary = " ".join(summary)
-    assert "among cases with District = North" in summary
+    assert "Of the cases with District = North" in summary
     assert "R0" not in summary
 
 

@@ -20,7 +20,7 @@ class Effect:
     events: int
     group_size: int
 
-    def sentence(self, event: str, group: str | None, compared: str = "the others") -> str:
+    def sentence(self, event: str, group: str | None, compared: str = "other cases") -> str:
         """The shares come first, since a ratio means little without them. With no `group`, it ends a sentence."""
         own = self.events / self.group_size
         if math.isinf(self.ratio):

@@ -166,7 +166,9 @@ def _later_verdicts(found: Cohort) -> list[str]:
         )
         text += f" The model is left as it is.{aside}"
         if found.afterwards:
-            text += f" Among the held-out cases alone, {found.afterwards.sentence} No other cases confirm that."
+            text += (
+                f" The held-out cases alone show a pattern. {found.afterwards.sentence} No other cases confirm that."
+            )
         return [text]
     gain, name = split.gain, split.finding.attribute
     score = f"{gain.total:+.1f} in log-likelihood, 95% interval {gain.low:.1f} to {gain.high:.1f}"
@@ -176,7 +178,7 @@ def _later_verdicts(found: Cohort) -> list[str]:
         verdict = (
             f"Splitting the model by {name} is not clearly better on the held-out cases ({score}), so it is left whole."
         )
-    verdicts, last = [f"In the training cases, {split.finding.sentence}{aside}", verdict], found.last_kept
+    verdicts, last = [f"The training cases show a pattern. {split.finding.sentence}{aside}", verdict], found.last_kept
     if last and len(found.splits) > 1:
         further = f"Mining each stratum again leads to {len(last.strata)} strata, by {_attributes(found)}."
         verdicts.append("Mining each stratum again gives no further split that is kept." if last is split else further)
