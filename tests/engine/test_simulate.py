@@ -64,7 +64,7 @@ def test_a_result_depends_on_neither_neighbours_nor_threads(method):
     assert together.equals(simulate(network, TIMES, sets, threads=3, **options))
     for index in (0, 41, 69):
         alone = simulate(network, TIMES, {name: values[index] for name, values in sets.items()}, **options)
-        assert np.array_equal(alone.to_dataarray(), together.isel(set=index).to_array())
+        assert np.array_equal(alone.to_dataarray(), together.isel(set=index).to_dataarray())
 
 
 @pytest.mark.parametrize("method", ["ode", "tau"])
