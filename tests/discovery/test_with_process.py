@@ -37,6 +37,12 @@ def test_a_planted_season_is_found_and_takes_the_place_of_the_drift(seasonal):
     assert found["test"]["log_score"]["refined model"] > found["test"]["log_score"]["starting model"]
 
 
+def test_the_planted_size_is_found_on_average(seasonal):
+    """One epidemic's estimate has a standard deviation of about 0.06."""
+    others = [epiloom.discover(problem(seed, "seasonality", 0.2), moves=["seasonality"]) for seed in range(1, 5)]
+    assert np.mean([one.values["amplitude"] for one in (seasonal, *others)]) == pytest.approx(0.2, abs=0.07)
+
+
 def test_the_report_tells_the_story(seasonal, tmp_path, open_report):
     page = open_report(epiloom.write_report(seasonal, tmp_path / "found.html"))
     text = page.locator("main").text_content()
@@ -86,3 +92,17 @@ def test_a_model_whose_climb_went_astray_starts_again_from_the_one_nested_in_it(
     trials = epiloom.discover(steady(np.where(np.arange(200) >= 90, 40, 80)), moves=["reporting-change"]).search.trials
     plain, changed = (trials[one].goal for one in sorted(trials, key=len))
     assert changed > plain - 0.1
+
+
+def test_a_step_that_adds_two_moves_gives_each_its_own_parameters():
+    days, periods = np.arange(300) + 0.5, {"quick": 5, "slow": 11}
+    moves = [
+        epiloom.Move(
+            name=name, parameters={f"{name}_size": (0, 1)}, scale={"arrive": f"exp({name}_size * sin(time / {period}))"}
+        )
+        for name, period in periods.items()
+    ]
+    found = epiloom.discover(steady(80 * np.exp(0.3 * np.sin(days / 5) + 0.3 * np.sin(days / 11))), moves=moves)
+    first, second = found.search.steps
+    told = sentences.step(found, 1, replace(second, before=first.before))
+    assert told.count("quick_size") == told.count("slow_size") == 1
